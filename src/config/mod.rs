@@ -1,0 +1,5 @@
+//! The configuration: checked, with every default filled in.
+
+mod types;
+
+pub use types::*;

@@ -1,0 +1,198 @@
+//! The configuration as the agent uses it.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use crate::protocol::{DeviceType, Parity, Permission, Profile};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub agent: Agent,
+    pub mqtt: Mqtt,
+    pub ports: BTreeMap<String, Port>,
+    pub devices: BTreeMap<String, Device>,
+    /// None when disabled.
+    pub homeassistant: Option<HomeAssistant>,
+    pub sparkplug: Option<Sparkplug>,
+    pub web: Option<Web>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Agent {
+    pub id: String,
+    pub state_dir: PathBuf,
+    /// For the journal, which is written at every command and so belongs on a tmpfs.
+    pub runtime_dir: PathBuf,
+    pub assets_dir: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mqtt {
+    pub host: String,
+    pub port: u16,
+    /// Set for `mqtts://`.
+    pub tls: Option<Tls>,
+    pub prefix: String,
+    pub client_id: String,
+    pub username: Option<String>,
+    pub password: Option<Secret>,
+    pub version: MqttVersion,
+    pub keep_alive: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MqttVersion {
+    /// MQTT 5, or 3.1.1 with a broker that refuses it.
+    Auto,
+    V5,
+    V311,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tls {
+    /// Replaces the system's trusted certificates.
+    pub ca_file: Option<PathBuf>,
+    /// The client's certificate and its key.
+    pub identity: Option<(PathBuf, PathBuf)>,
+}
+
+/// Text that no log or output may show.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn new(text: String) -> Self {
+        Secret(text)
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::fmt::Debug for Secret {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("<hidden>")
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Port {
+    pub endpoint: Endpoint,
+    /// None on a network port with no serial line behind it, where a frame takes no time.
+    pub line: Option<LineSettings>,
+    pub margin: Duration,
+    pub timeout: Duration,
+    /// The adapter returns our own bytes.
+    pub echo: bool,
+    /// The kernel switches the RS-485 driver with RTS.
+    pub rs485: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Endpoint {
+    Serial(PathBuf),
+    /// `host:port`
+    Tcp(String),
+    /// `host:port`
+    Udp(String),
+    TcpListen(SocketAddr),
+    Ether {
+        interface: String,
+        mac: [u8; 6],
+    },
+}
+
+impl std::fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Endpoint::Serial(path) => write!(f, "{}", path.display()),
+            Endpoint::Tcp(peer) => write!(f, "tcp://{peer}"),
+            Endpoint::Udp(peer) => write!(f, "udp://{peer}"),
+            Endpoint::TcpListen(address) => write!(f, "tcp-listen://{address}"),
+            Endpoint::Ether { interface, mac } => {
+                write!(f, "ether://{interface}/{}", mac.map(|byte| format!("{byte:02x}")).join(":"))
+            }
+        }
+    }
+}
+
+/// There are always eight data bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LineSettings {
+    pub baud: u32,
+    pub parity: Parity,
+    pub stop_bits: u8,
+}
+
+impl LineSettings {
+    /// 8N1 at this rate.
+    pub fn plain(baud: u32) -> Self {
+        LineSettings { baud, parity: Parity::None, stop_bits: 1 }
+    }
+
+    /// How long these many bytes take on the wire, rounded up.
+    pub fn wire_time(&self, bytes: usize) -> Duration {
+        let bits_per_byte = 9 + u64::from(self.parity != Parity::None) + u64::from(self.stop_bits);
+        Duration::from_nanos((bytes as u64 * bits_per_byte * 1_000_000_000).div_ceil(self.baud.max(1).into()))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Device {
+    pub kind: &'static DeviceType,
+    pub port: String,
+    pub profile: Profile,
+    /// The type's own keys, with their defaults.
+    pub settings: Value,
+    pub groups: Vec<String>,
+    /// None: never poll or probe.
+    pub poll_interval: Option<Duration>,
+    pub coalesce: bool,
+    pub allow: Vec<Permission>,
+    pub flash_writes_per_hour: u32,
+    pub live: Option<Live>,
+}
+
+/// Text made from values that arrive on other topics.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Live {
+    pub template: String,
+    pub values: BTreeMap<String, Binding>,
+    /// Stands in for a value that is missing or stale.
+    pub placeholder: String,
+    /// Further parameters of `text`, as an object.
+    pub style: Value,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Binding {
+    pub topic: String,
+    pub stale_after: Option<Duration>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct HomeAssistant {
+    pub discovery_prefix: String,
+    /// The least time between two pictures of the preview entity; None leaves the entity out.
+    pub preview_interval: Option<Duration>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sparkplug {
+    pub group: String,
+    pub node: String,
+    pub primary_host: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Web {
+    pub listen: SocketAddr,
+    pub token: Option<Secret>,
+    /// Names besides its own addresses and host name under which the page may be asked for.
+    pub hosts: Vec<String>,
+}

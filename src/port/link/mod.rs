@@ -1,0 +1,1 @@
+//! The ways to a device: serial, TCP, UDP and raw Ethernet.

@@ -1,0 +1,3 @@
+//! One line: when a frame may leave (no I/O, time passed in), and the links that carry it.
+
+pub mod link;

@@ -1,0 +1,244 @@
+//! The one declaration of a command, from which its parsing, checks, schema and reference follow.
+
+use std::pin::Pin;
+use std::sync::OnceLock;
+
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::context::AnyCx;
+use super::{Cx, Driver, Error};
+use crate::schema::{self, Problem, Reading};
+
+/// A command's `data`, if it has any.
+pub type Outcome = Result<Option<Value>, Error>;
+
+/// A command of the device type `D`. The implementing type is its parameters: the doc comments,
+/// ranges and defaults on it are what users see and what payloads are checked against.
+pub trait Command<D: Driver>: DeserializeOwned + JsonSchema + 'static {
+    const SPEC: Spec;
+
+    /// What a standing command sets, as a path such as `screen/zone/3`; by default its name. It
+    /// replaces older commands with this target or one below it. What the screen shows lies under
+    /// `screen`, which a notice covers. A one-shot has no target.
+    fn target(&self) -> String {
+        Self::SPEC.name.into()
+    }
+
+    /// Further targets whose standing content this command ends, each with all below it; `""` is
+    /// everything. For one-shots too, such as a factory reset.
+    fn ends(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Whether this call writes flash, where neither [`Spec::flash`] nor `"save": true` says so.
+    fn writes_flash(&self) -> bool {
+        false
+    }
+
+    /// Carries the command out. It is also run up to its first `await` on arrival, on a copy of the
+    /// driver, to reject bad input early: so check all that can be checked before that.
+    fn run(self, cx: Cx<D>) -> impl Future<Output = Outcome> + 'static;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Changes nothing.
+    Query,
+    /// Sets what should stay true: merged in the queue, and sent again when the device returns.
+    Standing,
+    /// Never merged, and never run from a retained message.
+    OneShot,
+}
+
+/// An item of a device's `allow` list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Permission {
+    Maintenance,
+    Raw,
+}
+
+impl Permission {
+    pub fn name(self) -> &'static str {
+        match self {
+            Permission::Maintenance => "maintenance",
+            Permission::Raw => "raw",
+        }
+    }
+}
+
+/// What is true of a command whatever its parameters.
+#[derive(Clone, Copy, Debug)]
+pub struct Spec {
+    pub name: &'static str,
+    pub kind: Kind,
+    pub main: Option<&'static str>,
+    pub needs: Option<Permission>,
+    pub flash: bool,
+    pub bulky: bool,
+    pub resend_unsaved: bool,
+}
+
+impl Spec {
+    const fn new(name: &'static str, kind: Kind) -> Self {
+        Spec { name, kind, main: None, needs: None, flash: false, bulky: false, resend_unsaved: false }
+    }
+
+    pub const fn query(name: &'static str) -> Self {
+        Spec::new(name, Kind::Query)
+    }
+
+    pub const fn standing(name: &'static str) -> Self {
+        Spec::new(name, Kind::Standing)
+    }
+
+    pub const fn one_shot(name: &'static str) -> Self {
+        Spec::new(name, Kind::OneShot)
+    }
+
+    /// Names the parameter that a payload other than an object gives.
+    pub const fn main(mut self, parameter: &'static str) -> Self {
+        self.main = Some(parameter);
+        self
+    }
+
+    /// It can strand or wipe the device.
+    pub const fn maintenance(mut self) -> Self {
+        self.needs = Some(Permission::Maintenance);
+        self
+    }
+
+    /// It always writes flash.
+    pub const fn flash(mut self) -> Self {
+        self.flash = true;
+        self
+    }
+
+    /// Its payload may carry a file.
+    pub const fn bulky(mut self) -> Self {
+        self.bulky = true;
+        self
+    }
+
+    /// A standing command that wrote flash is normally not sent again, since the device keeps it.
+    /// This one is, with `"save": false`.
+    pub const fn resend_unsaved(mut self) -> Self {
+        self.resend_unsaved = true;
+        self
+    }
+}
+
+pub(super) type Running = Pin<Box<dyn Future<Output = Outcome>>>;
+
+/// A command in a device type's table.
+pub struct Entry {
+    pub spec: Spec,
+    schema: OnceLock<Value>,
+    derive_schema: fn() -> Value,
+    inspect: fn(&Value) -> Result<Reach, Error>,
+    pub(super) start: fn(&Value, AnyCx) -> Result<Running, Error>,
+}
+
+struct Reach {
+    target: String,
+    ends: Vec<String>,
+    writes_flash: bool,
+}
+
+/// A command with parameters that fit its schema.
+#[derive(Clone)]
+pub struct Invocation {
+    pub entry: &'static Entry,
+    pub params: Value,
+    /// Reject text that would need a substitute character.
+    pub strict: bool,
+    /// Set for a standing command.
+    pub target: Option<String>,
+    pub ends: Vec<String>,
+    pub writes_flash: bool,
+}
+
+impl Entry {
+    pub fn of<D: Driver, C: Command<D>>() -> Self {
+        fn parse<C: DeserializeOwned>(params: &Value) -> Result<C, Error> {
+            C::deserialize(params).map_err(|error| Error::invalid(error.to_string()))
+        }
+        Entry {
+            spec: C::SPEC,
+            schema: OnceLock::new(),
+            derive_schema: schema::of::<C>,
+            inspect: |params| {
+                let command = parse::<C>(params)?;
+                Ok(Reach { target: command.target(), ends: command.ends(), writes_flash: command.writes_flash() })
+            },
+            start: |params, cx| Ok(Box::pin(parse::<C>(params)?.run(cx.typed()))),
+        }
+    }
+
+    /// The JSON Schema of the parameters.
+    pub fn schema(&self) -> &Value {
+        self.schema.get_or_init(|| {
+            let mut schema = (self.derive_schema)();
+            if schema["properties"].is_null() {
+                schema["properties"] = json!({});
+            }
+            if self.spec.flash && schema["properties"]["save"].is_null() {
+                schema["properties"]["save"] =
+                    json!({"type": "boolean", "const": true, "description": "Implied: this always writes flash."});
+            }
+            schema
+        })
+    }
+
+    /// Adds the parameters of another command to this one's.
+    pub(super) fn with_parameters_of(self, other: &Entry) -> Self {
+        let mut schema = (self.derive_schema)();
+        let mut properties = other.schema()["properties"].as_object().cloned().unwrap_or_default();
+        properties.extend(schema["properties"].as_object().cloned().unwrap_or_default());
+        schema["properties"] = properties.into();
+        schema["required"] = other.schema()["required"].as_array().cloned().unwrap_or_default().into();
+        Entry { schema: schema.into(), ..self }
+    }
+
+    /// Checks the parameters.
+    pub fn invoke(&'static self, mut params: Value) -> Result<Invocation, Error> {
+        const MOST_NAMED: usize = 8;
+        let problems = schema::check(self.schema(), &mut params, "", Reading::Lenient);
+        if !problems.is_empty() {
+            let named: Vec<_> = problems.iter().take(MOST_NAMED).map(Problem::to_string).collect();
+            return Err(Error::invalid(named.join("; ")));
+        }
+        let reach = (self.inspect)(&params)?;
+        Ok(Invocation {
+            entry: self,
+            strict: false,
+            target: (self.spec.kind == Kind::Standing).then_some(reach.target),
+            ends: reach.ends,
+            writes_flash: self.spec.flash || reach.writes_flash || params["save"] == true,
+            params,
+        })
+    }
+}
+
+impl Invocation {
+    pub fn name(&self) -> &'static str {
+        self.entry.spec.name
+    }
+
+    /// Whether this command leaves nothing of a standing command with that target.
+    pub fn replaces(&self, target: &str) -> bool {
+        self.target.iter().chain(&self.ends).any(|own| is_within(target, own))
+    }
+
+    /// Whether it sets what the screen shows.
+    pub fn is_content(&self) -> bool {
+        self.target.as_deref().is_some_and(|target| is_within(target, super::standard::SCREEN))
+    }
+}
+
+fn is_within(target: &str, root: &str) -> bool {
+    root.is_empty() || target.strip_prefix(root).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}

@@ -1,0 +1,207 @@
+//! What a running command can ask of the agent.
+
+use std::cell::{RefCell, RefMut};
+use std::marker::PhantomData;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Answer, Driver, Error, Exchange, Instance, Moment, Outcome, Step};
+use crate::charset::{self, Rules};
+
+/// Why a job runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// A user asked for it.
+    Command,
+    /// Standing content is sent again.
+    Replay,
+    /// It puts a notice on the screen.
+    Notice,
+    /// It is a poll or a follow-up, whose result nobody waits for.
+    Poll,
+    /// No device is there: the command is being checked, or printed by `encode`.
+    Offline,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Parity {
+    #[default]
+    None,
+    Odd,
+    Even,
+}
+
+/// A device's new line settings. What is absent stays as the port has it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct LineChange {
+    pub baud: Option<u32>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<u8>,
+}
+
+/// What a job tells the agent on its way.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Effect {
+    /// Goes into the result.
+    Warning(String),
+    /// Sets these keys of a state group, and leaves its others.
+    State { group: &'static str, values: Value },
+    /// The device now has this address.
+    Address(u32),
+    /// The device now uses these line settings; unless `saved`, only until it restarts.
+    Line { change: LineChange, saved: bool },
+    /// The device restarts and is deaf for this long. That is no outage; afterwards it is set up again.
+    Restarts(Duration),
+    /// The device has lost its standing content, or can now take it.
+    Restore,
+    /// Runs this command before any other of the device, with no result.
+    FollowUp(&'static str),
+    /// Runs this command as a poll, soon.
+    PollSoon(&'static str),
+    /// Counts a flash write that the command's declaration couldn't foresee.
+    FlashWrite,
+}
+
+/// Where a job and its owner leave things for each other.
+pub(super) struct Mailbox {
+    pub moment: Moment,
+    pub step: Option<Step>,
+    pub answer: Option<Answer>,
+    pub effects: Vec<Effect>,
+}
+
+#[derive(Clone)]
+pub(super) struct AnyCx {
+    pub instance: Instance,
+    pub mailbox: Rc<RefCell<Mailbox>>,
+    pub purpose: Purpose,
+    pub strict: bool,
+}
+
+impl AnyCx {
+    pub fn typed<D>(self) -> Cx<D> {
+        Cx { any: self, driver: PhantomData }
+    }
+}
+
+/// A running command's view of its device. Only this type's futures may be awaited in a command.
+pub struct Cx<D> {
+    any: AnyCx,
+    driver: PhantomData<D>,
+}
+
+impl<D: Driver> Cx<D> {
+    /// Not to be held across an `await`: a poll may run meanwhile.
+    pub fn driver(&self) -> RefMut<'_, D> {
+        let driver: &dyn std::any::Any = &*self.any.instance.driver;
+        let driver = driver.downcast_ref::<RefCell<D>>();
+        driver.expect("a command is listed only by its own driver").borrow_mut()
+    }
+
+    pub fn address(&self) -> u32 {
+        self.any.instance.profile.borrow().address
+    }
+
+    pub fn replies(&self) -> bool {
+        self.any.instance.profile.borrow().replies
+    }
+
+    pub fn assets_dir(&self) -> Option<PathBuf> {
+        self.any.instance.profile.borrow().assets_dir.clone()
+    }
+
+    pub fn purpose(&self) -> Purpose {
+        self.any.purpose
+    }
+
+    /// Whether to make a look-up that the command could do without.
+    pub fn may_ask(&self) -> bool {
+        self.replies() && self.purpose() != Purpose::Offline
+    }
+
+    /// Refuses what is pointless without an answer.
+    pub fn need_replies(&self) -> Result<(), Error> {
+        match self.replies() {
+            true => Ok(()),
+            false => Err(Error::unsupported("this needs an answer from the device, which has replies = false")),
+        }
+    }
+
+    pub fn now(&self) -> Instant {
+        self.any.mailbox.borrow().moment.now
+    }
+
+    /// The host's local time, unless its clock is unsynchronised.
+    pub fn local_time(&self) -> Option<jiff::civil::DateTime> {
+        (self.any.mailbox.borrow().moment.local_time)()
+    }
+
+    pub fn emit(&self, effect: Effect) {
+        if let Effect::Address(address) = effect {
+            self.any.instance.profile.borrow_mut().address = address;
+        }
+        self.any.mailbox.borrow_mut().effects.push(effect);
+    }
+
+    pub fn warn(&self, warning: impl Into<String>) {
+        self.emit(Effect::Warning(warning.into()));
+    }
+
+    /// Sets some keys of a state group; `values` is an object.
+    pub fn set_state(&self, group: &'static str, values: Value) {
+        self.emit(Effect::State { group, values });
+    }
+
+    /// A user's text as device bytes, with a warning for each substitute, or an error under `strict`.
+    pub fn encode_text(&self, text: &str, rules: Rules) -> Result<Vec<u8>, Error> {
+        let encoded = charset::encode(text, rules);
+        for substitution in &encoded.substitutions {
+            if self.any.strict {
+                let message = format!("the device lacks a character of this text, and strict forbids {substitution}");
+                return Err(Error::invalid(message));
+            }
+            self.warn(substitution.to_string());
+        }
+        Ok(encoded.bytes)
+    }
+
+    /// Sends a frame, and yields its reply if one came. The agent repeats a frame whose nature allows
+    /// it once before it reports a timeout.
+    pub async fn exchange(&self, exchange: Exchange) -> Result<Option<Vec<u8>>, Error> {
+        match self.wait(Step::Exchange(exchange)).await {
+            Answer::Exchanged(result) => result,
+            _ => unreachable!("an exchange is answered with its outcome"),
+        }
+    }
+
+    /// Runs another command of this device as a part of this one.
+    pub async fn run(&self, command: &str, params: Value) -> Outcome {
+        let invocation = self.any.instance.kind.command(command)?.invoke(params)?;
+        (invocation.entry.start)(&invocation.params, self.any.clone())?.await
+    }
+
+    /// Holds this device's other commands and polls; the rest of the port carries on.
+    pub async fn sleep(&self, duration: Duration) {
+        self.wait(Step::Sleep(duration)).await;
+    }
+
+    /// Has slow work (reading a file, decoding an image) done where it holds up no port.
+    pub async fn offload<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> T {
+        match self.wait(Step::Work(Box::new(|| Box::new(work())))).await {
+            Answer::Worked(product) => *product.downcast().expect("work is answered with its product"),
+            _ => unreachable!("work is answered with its product"),
+        }
+    }
+
+    async fn wait(&self, step: Step) -> Answer {
+        self.any.mailbox.borrow_mut().step = Some(step);
+        std::future::poll_fn(|_| self.any.mailbox.borrow_mut().answer.take().map_or(Poll::Pending, Poll::Ready)).await
+    }
+}

@@ -1,0 +1,118 @@
+//! What a device type provides besides its commands.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{Entry, Error, Exchange, Nature, Profile, Property};
+
+/// One configured device of a type: its settings, and what the agent has learnt about it.
+pub trait Driver: Clone + 'static {
+    /// The type's own keys in `[devices.<name>]`.
+    type Settings: DeserializeOwned + Serialize + JsonSchema;
+
+    const FACTS: Facts;
+
+    /// An error names the key and the mend.
+    fn new(settings: Self::Settings, profile: &Profile) -> Result<Self, String>;
+
+    /// Every command but `raw`, `refresh`, `notify` and `dismiss`, which all types share.
+    fn commands() -> Vec<Entry>;
+
+    /// Names a whole frame of either direction.
+    fn decode(frame: &[u8]) -> Result<Decoded, Error>;
+
+    /// What to ask the device now; used only where `replies = true`. The first [`Cadence::Often`]
+    /// poll also probes a device that is offline.
+    fn polls(&self) -> Vec<Poll> {
+        Vec::new()
+    }
+
+    /// What Home Assistant and SCADA see, beyond what follows from the standard commands.
+    fn properties(&self) -> Vec<Property> {
+        Vec::new()
+    }
+
+    /// Paces the bytes of a `raw` command.
+    fn raw(&self, bytes: Vec<u8>) -> Exchange {
+        Exchange::new(bytes, Nature::Once)
+    }
+
+    /// The device may have restarted, or a job broke off: drop what was assumed about its screen.
+    fn forget(&mut self) {}
+
+    /// The copy on which an arriving command is tried. It should lack any knowledge that commands
+    /// queued ahead could change.
+    fn for_trial(&self) -> Self {
+        self.clone()
+    }
+
+    /// How often to [`forget`](Driver::forget) and send the standing content again unasked.
+    fn repaint_interval(&self) -> Option<Duration> {
+        None
+    }
+}
+
+/// What is true of every device of a type.
+#[derive(Clone, Debug)]
+pub struct Facts {
+    /// The config's `type`.
+    pub name: &'static str,
+    /// What the device is, such as "QL62 caption generator".
+    pub title: &'static str,
+    /// The factory rate, where the manual gives one.
+    pub baud: Option<u32>,
+    /// The values of `address`, broadcast included; none for a device without addresses.
+    pub addresses: Option<RangeInclusive<u32>>,
+    /// The address when the config gives none.
+    pub factory_address: u32,
+    /// The address that reaches every unit on the line.
+    pub broadcast: Option<u32>,
+    /// The default of `replies`.
+    pub replies: bool,
+    /// Whether its replies can damage other units, so that `replies = true` needs a port of its own.
+    pub replies_only_alone: bool,
+}
+
+/// A command that the agent runs by itself, without parameters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Poll {
+    pub command: &'static str,
+    pub cadence: Cadence,
+}
+
+/// Every poll also runs when the device appears, and on `refresh`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cadence {
+    /// Every `poll_interval_s`.
+    Often,
+    /// At this interval, or at `poll_interval_s` if that is longer.
+    Every(Duration),
+    /// At no other time.
+    Once,
+}
+
+/// A frame in the words of the command reference.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "direction", rename_all = "snake_case")]
+pub enum Decoded {
+    /// Running `command` with `params` yields the frame's command code and content again.
+    Request {
+        command: &'static str,
+        params: Value,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        address: Option<u32>,
+    },
+    Reply {
+        command: &'static str,
+        data: Value,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        address: Option<u32>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        error: Option<Error>,
+    },
+}

@@ -1,0 +1,90 @@
+//! A running command, stepped by hand. `async` is only its notation: there is no runtime, and the
+//! caller decides what each step costs in time.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
+
+use super::command::Running;
+use super::context::{AnyCx, Mailbox};
+use super::{Effect, Error, Exchange, Instance, Invocation, Outcome, Purpose};
+
+/// The time, as a job is told it.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub now: Instant,
+    /// The host's local time, if it can be trusted. Only ever shown or set, never waited on.
+    pub local_time: fn() -> Option<jiff::civil::DateTime>,
+}
+
+impl Moment {
+    /// A moment on a host that doesn't know the date.
+    pub fn undated(now: Instant) -> Self {
+        Moment { now, local_time: || None }
+    }
+}
+
+pub type Work = Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>;
+
+/// What a job needs next.
+pub enum Step {
+    Exchange(Exchange),
+    Sleep(Duration),
+    Work(Work),
+    Done(Outcome),
+}
+
+/// What came of a [`Step`].
+pub enum Answer {
+    Exchanged(Result<Option<Vec<u8>>, Error>),
+    Slept,
+    Worked(Box<dyn Any + Send>),
+}
+
+pub struct Job {
+    running: Running,
+    mailbox: Rc<RefCell<Mailbox>>,
+}
+
+impl Job {
+    /// Runs a command up to its first step.
+    pub fn start(instance: &Instance, invocation: &Invocation, purpose: Purpose, moment: Moment) -> (Job, Step) {
+        let mailbox = Rc::new(RefCell::new(Mailbox { moment, step: None, answer: None, effects: Vec::new() }));
+        let cx = AnyCx { instance: instance.clone(), mailbox: mailbox.clone(), purpose, strict: invocation.strict };
+        let running = (invocation.entry.start)(&invocation.params, cx)
+            .unwrap_or_else(|error| Box::pin(std::future::ready(Err(error))));
+        let mut job = Job { running, mailbox };
+        let step = job.advance();
+        (job, step)
+    }
+
+    /// Finds the errors that a command has before it needs the device, and changes nothing.
+    pub fn try_out(instance: &Instance, invocation: &Invocation, moment: Moment) -> Result<(), Error> {
+        match Job::start(&instance.for_trial(), invocation, Purpose::Offline, moment).1 {
+            Step::Done(Err(error)) if error.code.is_refusal() => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    /// Goes on to the next step. Not to be called after [`Step::Done`].
+    pub fn resume(&mut self, answer: Answer, moment: Moment) -> Step {
+        let mut mailbox = self.mailbox.borrow_mut();
+        mailbox.answer = Some(answer);
+        mailbox.moment = moment;
+        drop(mailbox);
+        self.advance()
+    }
+
+    pub fn take_effects(&mut self) -> Vec<Effect> {
+        std::mem::take(&mut self.mailbox.borrow_mut().effects)
+    }
+
+    fn advance(&mut self) -> Step {
+        match self.running.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(outcome) => Step::Done(outcome),
+            Poll::Pending => self.mailbox.borrow_mut().step.take().expect("a command awaits only its Cx"),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Commands, frames and replies of each device type. Nothing here does I/O or reads a clock.
+//!
+//! A device type is a [`Driver`] and its [`Command`]s. A running command is a [`Job`], which asks
+//! for one [`Exchange`] after another.
+
+mod command;
+mod context;
+mod device_type;
+mod driver;
+mod error;
+mod exchange;
+mod job;
+pub mod notice;
+pub mod payload;
+mod property;
+pub mod reference;
+pub mod standard;
+
+pub mod a6000;
+pub mod eq2013;
+pub mod fontcard;
+pub mod qdm12864;
+pub mod ql62;
+
+pub use command::{Command, Entry, Invocation, Kind, Outcome, Permission, Spec};
+pub use context::{Cx, Effect, LineChange, Parity, Purpose};
+pub use device_type::{DeviceType, Instance, Profile};
+pub use driver::{Cadence, Decoded, Driver, Facts, Poll};
+pub use error::{Code, Error};
+pub use exchange::{Exchange, Expect, Matcher, Nature, Scan};
+pub use job::{Answer, Job, Moment, Step, Work};
+pub use property::{Property, PropertyKind, Reader, Writer};
+
+/// Every device type.
+pub static TYPES: &[&DeviceType] = &[&fontcard::TYPE, &a6000::TYPE, &ql62::TYPE, &eq2013::TYPE, &qdm12864::TYPE];
+
+pub fn find_type(name: &str) -> Option<&'static DeviceType> {
+    TYPES.iter().copied().find(|kind| kind.facts.name == name)
+}
+
+/// Bytes as the manuals print them: `AA A5 08 00`.
+pub fn to_hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
+}
+
+/// Reads hex as people paste it: in either case, with or without spaces, commas, colons and `0x`.
+pub fn from_hex(text: &str) -> Result<Vec<u8>, Error> {
+    let groups = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | ':' | '-'));
+    let mut bytes = Vec::new();
+    for group in groups {
+        let digits = group.strip_prefix("0x").or_else(|| group.strip_prefix("0X")).unwrap_or(group);
+        bytes.extend(hex::decode(digits).map_err(|_| {
+            Error::invalid(format!("hex must be pairs of hex digits, got \"{}\"", crate::schema::excerpt(group)))
+        })?);
+    }
+    Ok(bytes)
+}

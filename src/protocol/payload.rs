@@ -1,0 +1,169 @@
+//! From the bytes of a message to a checked command.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use serde_json::{Map, Value, json};
+
+use super::{Code, Entry, Error, Invocation, Kind};
+use crate::schema::{self, Reading, allows_type};
+
+pub const MAX_BYTES: usize = 64 * 1024;
+/// For the commands that carry a file.
+pub const MAX_BULKY_BYTES: usize = 2 * 1024 * 1024;
+const MAX_DEPTH: usize = 16;
+const MAX_ID_BYTES: usize = 256;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Priority {
+    Low,
+    #[default]
+    Normal,
+    High,
+}
+
+/// What any payload may carry besides its `id` and the command's own parameters.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct Options {
+    /// A higher priority goes first.
+    pub priority: Priority,
+    /// Fail rather than send later than this.
+    #[schemars(range(min = 0, max = 31_536_000))]
+    pub expires_s: Option<f64>,
+    /// Reject text that would need a substitute character.
+    pub strict: bool,
+}
+
+static OPTIONS_SCHEMA: LazyLock<Value> = LazyLock::new(schema::of::<Options>);
+
+/// A command's schema with the keys that every payload may carry.
+pub fn full_schema(entry: &Entry) -> Value {
+    let mut schema = entry.schema().clone();
+    schema["properties"]["id"] = json!({"type": ["string", "number"], "description": "Echoed in the result."});
+    for (key, option) in OPTIONS_SCHEMA["properties"].as_object().into_iter().flatten() {
+        schema["properties"][key] = option.clone();
+    }
+    schema
+}
+
+/// The payload's `id`, which is wanted even when the rest is rejected.
+pub fn id(payload: &[u8]) -> Option<Value> {
+    #[derive(Deserialize)]
+    struct Identified<'a> {
+        #[serde(borrow)]
+        id: &'a RawValue,
+    }
+    let text = as_text(payload).ok().filter(|text| is_object(text) && text.len() <= 4 * MAX_BULKY_BYTES)?;
+    let id = serde_json::from_str::<Identified>(text).ok()?.id.get();
+    serde_json::from_str(id).ok().filter(|value: &Value| id.len() <= MAX_ID_BYTES && !value.is_null())
+}
+
+pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Options), Error> {
+    let limit = if entry.spec.bulky { MAX_BULKY_BYTES } else { MAX_BYTES };
+    if payload.len() > limit {
+        let code = if entry.spec.main == Some("text") { Code::TooLong } else { Code::InvalidPayload };
+        return Err(Error { code, ..Error::too_long("the payload", payload.len(), limit, "bytes") });
+    }
+    let text = as_text(payload)?;
+    let mut params = if is_object(text) { object(entry, text)? } else { main_parameter(entry, text)? };
+    let options = take_options(&mut params)?;
+    let invocation = entry.invoke(params.into())?;
+    Ok((Invocation { strict: options.strict, ..invocation }, options))
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Error::new(Code::InvalidPayload, message)
+}
+
+fn is_object(text: &str) -> bool {
+    text.trim_start().starts_with('{')
+}
+
+/// Drops the byte-order mark and the last line break that come with a payload from a file.
+fn as_text(payload: &[u8]) -> Result<&str, Error> {
+    let is_utf16 = matches!(payload, [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [b'{', 0, ..] | [0, b'{', ..]);
+    match std::str::from_utf8(payload) {
+        _ if is_utf16 => Err(invalid("the payload is UTF-16; send it as UTF-8")),
+        Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').trim_end_matches(['\r', '\n'])),
+        Err(error) => Err(invalid(format!(
+            "the payload is not UTF-8 from byte {} on; send UTF-8, and the agent converts it for the device",
+            error.valid_up_to()
+        ))),
+    }
+}
+
+fn object(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
+    let broken = |error| invalid(format!("the payload starts with {{ but is not valid JSON: {error}"));
+    let fields: BTreeMap<String, &RawValue> = serde_json::from_str(text).map_err(broken)?;
+    let mut params = Map::new();
+    for (key, raw) in fields {
+        let value = match key.as_str() {
+            "id" if raw.get().len() > MAX_ID_BYTES => {
+                return Err(Error::invalid(format!("id must have at most {MAX_ID_BYTES} bytes")));
+            }
+            "id" => continue,
+            _ => parameter(&entry.schema()["properties"][&key], raw.get())?,
+        };
+        params.insert(key, value);
+    }
+    Ok(params)
+}
+
+/// Reads one JSON value. A number given for text stays as typed: `21.50` keeps its zero.
+fn parameter(schema: &Value, json: &str) -> Result<Value, Error> {
+    let is_number = json.starts_with(|c: char| c == '-' || c.is_ascii_digit());
+    if is_number && is_text(schema) {
+        return Ok(json.into());
+    }
+    let too_deep = || invalid(format!("the payload is nested more than {MAX_DEPTH} levels deep"));
+    match serde_json::from_str(json) {
+        Ok(value) if depth(&value) < MAX_DEPTH => Ok(value),
+        Ok(_) => Err(too_deep()),
+        Err(error) if error.to_string().starts_with("recursion limit") => Err(too_deep()),
+        Err(error) => Err(invalid(format!("the payload holds a value that can't be read: {error}"))),
+    }
+}
+
+fn is_text(schema: &Value) -> bool {
+    allows_type(schema, "string") && !allows_type(schema, "integer") && !allows_type(schema, "number")
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+fn main_parameter(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
+    let name = entry.spec.name;
+    if text.is_empty() && name != "text" {
+        // Deleting a retained message delivers an empty payload, which must not reboot anything.
+        return match entry.spec.kind == Kind::Query || name == "clear" {
+            true => Ok(Map::new()),
+            false => Err(invalid(format!("an empty payload doesn't run {name}; send at least {{}}"))),
+        };
+    }
+    let main = entry.spec.main.ok_or_else(|| invalid(format!("{name} has no main parameter; send a JSON object")))?;
+    let schema = &entry.schema()["properties"][main];
+    let value = match is_text(schema) {
+        true => serde_json::from_str::<String>(text).unwrap_or_else(|_| text.into()).into(),
+        false => parameter(schema, text).unwrap_or_else(|_| text.into()),
+    };
+    Ok(Map::from_iter([(main.into(), value)]))
+}
+
+fn take_options(params: &mut Map<String, Value>) -> Result<Options, Error> {
+    let keys = OPTIONS_SCHEMA["properties"].as_object().into_iter().flat_map(Map::keys);
+    let mut options = Value::Object(keys.filter_map(|key| params.shift_remove_entry(key)).collect());
+    match schema::check(&OPTIONS_SCHEMA, &mut options, "", Reading::Lenient).first() {
+        Some(problem) => Err(Error::invalid(problem.to_string())),
+        None => Options::deserialize(options).map_err(|error| Error::invalid(error.to_string())),
+    }
+}

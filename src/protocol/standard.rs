@@ -1,0 +1,126 @@
+//! The commands that mean the same on every device.
+//!
+//! A driver implements [`Command`] for [`Clear`], [`Brightness`], [`Power`] and [`Reboot`] where its
+//! device can do them, and declares its own parameters for [`TEXT`]. The agent keeps
+//! `state/display` from these.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Command, Cx, DeviceType, Driver, Entry, Error, Outcome, Permission, Property, PropertyKind, Spec};
+
+/// The root of the targets that set what the screen shows.
+pub const SCREEN: &str = "screen";
+
+/// A type that lacks one of these answers `unsupported`.
+pub(super) const NAMES: [&str; 9] =
+    ["text", "clear", "brightness", "power", "notify", "dismiss", "refresh", "raw", "reboot"];
+
+/// Its parameters hold `text`, and accept `color`, `align` and `scroll` so that one payload suits a
+/// mixed group: what the device can't do is a warning. Its target is [`SCREEN`] or lies below it.
+pub const TEXT: Spec = Spec::standing("text").main("text");
+/// Its target is [`SCREEN`].
+pub const CLEAR: Spec = Spec::standing("clear");
+pub const BRIGHTNESS: Spec = Spec::standing("brightness").main("percent");
+pub const POWER: Spec = Spec::standing("power").main("on");
+pub const REBOOT: Spec = Spec::one_shot("reboot");
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Align {
+    #[default]
+    Left,
+    Center,
+    Right,
+}
+
+/// Blanks the display.
+#[derive(Deserialize, JsonSchema)]
+pub struct Clear {}
+
+/// Sets the brightness, without writing flash.
+#[derive(Deserialize, JsonSchema)]
+pub struct Brightness {
+    /// Mapped to the nearest level that the device has.
+    #[schemars(range(max = 100))]
+    pub percent: u8,
+}
+
+/// Switches the display on or off.
+#[derive(Deserialize, JsonSchema)]
+pub struct Power {
+    pub on: bool,
+}
+
+/// Restarts the device. Its standing content is sent again afterwards.
+#[derive(Deserialize, JsonSchema)]
+pub struct Reboot {}
+
+/// Sends bytes as they are, paced like any frame.
+#[derive(Deserialize, JsonSchema)]
+struct Raw {
+    /// The whole frame, such as `AA 52`.
+    hex: String,
+}
+
+impl<D: Driver> Command<D> for Raw {
+    const SPEC: Spec = Spec { needs: Some(Permission::Raw), ..Spec::one_shot("raw").main("hex") };
+
+    async fn run(self, cx: Cx<D>) -> Outcome {
+        const MAX_BYTES: usize = 4096;
+        let bytes = super::from_hex(&self.hex)?;
+        match bytes.len() {
+            0 => return Err(Error::invalid("hex must hold at least one byte")),
+            length if length > MAX_BYTES => return Err(Error::too_long("hex", length, MAX_BYTES, "bytes")),
+            _ => cx.driver().forget(),
+        }
+        let exchange = cx.driver().raw(bytes);
+        let reply = cx.exchange(exchange).await?;
+        Ok(reply.map(|reply| serde_json::json!({"reply": super::to_hex(&reply)})))
+    }
+}
+
+/// Polls the device now. The answers go to its state topics.
+#[derive(Deserialize, JsonSchema)]
+struct Refresh {}
+
+impl<D: Driver> Command<D> for Refresh {
+    const SPEC: Spec = Spec::query("refresh");
+
+    async fn run(self, cx: Cx<D>) -> Outcome {
+        cx.need_replies()?;
+        let polls = cx.driver().polls();
+        if polls.is_empty() {
+            return Err(Error::unsupported("the device has nothing that can be asked now"));
+        }
+        for poll in polls {
+            cx.run(poll.command, serde_json::json!({})).await?;
+        }
+        Ok(None)
+    }
+}
+
+pub(super) fn commands<D: Driver>() -> [Entry; 2] {
+    [Entry::of::<D, Refresh>(), Entry::of::<D, Raw>()]
+}
+
+/// The properties that follow from the standard commands a type has.
+pub(super) fn properties(kind: &DeviceType) -> Vec<Property> {
+    use PropertyKind::{Action, Flag, Message, Number, Text};
+    let percent = Number { range: Some((0, 100)), unit: Some("%") };
+    let count = || Number { range: None, unit: None };
+    let mut properties = vec![
+        Property::new("text", "Text", Text).read("display", "/text").write("text", "text"),
+        Property::new("notify", "Notify", Message).write("notify", "text"),
+        Property::new("brightness", "Brightness", percent)
+            .read("display", "/brightness")
+            .write("brightness", "percent"),
+        Property::new("power", "Power", Flag).read("display", "/power").write("power", "on"),
+        Property::new("clear", "Clear", Action).run("clear"),
+        Property::new("last_error", "Last error", Text).read("diagnostics", "/last_error").diagnostic(),
+        Property::new("queue_depth", "Queue depth", count()).read("diagnostics", "/queue_depth").diagnostic(),
+        Property::new("flash_writes", "Flash writes", count()).read("diagnostics", "/flash_writes").diagnostic(),
+    ];
+    properties.retain(|property| property.write.as_ref().is_none_or(|write| kind.entry(write.command).is_some()));
+    properties
+}

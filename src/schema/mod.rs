@@ -1,0 +1,56 @@
+//! JSON Schemas derived from our types, and the check of users' input against them.
+//!
+//! Commands and the configuration share this, so that both report every mistake at once, by its
+//! path and with the nearest valid name. General validators offer neither that nor coercion.
+
+mod check;
+mod describe;
+
+use schemars::JsonSchema;
+use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use serde_json::Value;
+
+pub use check::{Problem, Reading, check};
+pub use describe::{allows_type, describe};
+
+/// A type's schema, self-contained, in which an object has only the properties it lists.
+pub fn of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft2020_12().with(|settings| {
+        settings.inline_subschemas = true;
+        settings.meta_schema = None;
+    });
+    let close = RecursiveTransform(|schema: &mut schemars::Schema| {
+        let is_object = schema.get("type").is_some_and(|_| allows_type(schema.as_value(), "object"));
+        if is_object && schema.get("additionalProperties").is_none() {
+            schema.insert("additionalProperties".into(), false.into());
+        }
+        // Doc comments are wrapped for the source, not for the reader.
+        if let Some(Value::String(text)) = schema.get_mut("description") {
+            *text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+        }
+    });
+    let mut schema = settings.with_transform(close).into_generator().into_root_schema_for::<T>();
+    schema.remove("title");
+    schema.to_value()
+}
+
+/// The candidate that a misspelt name most likely meant.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = excerpt(name).to_lowercase();
+    let likeness = |candidate: &str| {
+        strsim::jaro_winkler(&name, candidate) + strsim::normalized_damerau_levenshtein(&name, candidate)
+    };
+    candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+}
+
+/// Enough of a user's text to recognise it in a message, on one line.
+pub fn excerpt(text: &str) -> String {
+    const LENGTH: usize = 64;
+    let printable = |c: char| if c.is_control() { '\u{FFFD}' } else { c };
+    let mut start: String = text.chars().take(LENGTH).map(printable).collect();
+    if text.chars().nth(LENGTH).is_some() {
+        start.push('…');
+    }
+    start
+}

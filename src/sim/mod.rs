@@ -1,0 +1,76 @@
+//! A model of each device, written from its manual and sharing no codec with `protocol`: frames in;
+//! replies, state and pixels out. The models serve tests, `simulate`, the demo and the preview.
+
+mod picture;
+mod rehearsal;
+
+mod a6000;
+mod eq2013;
+mod fontcard;
+mod qdm12864;
+mod ql62;
+
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use crate::protocol::{DeviceType, Scan};
+
+pub use picture::{Picture, Rgb};
+pub use rehearsal::{Rehearsal, Run};
+
+pub trait Model: Send {
+    /// Whether the bytes (never none) begin with a frame of this device type, for any address and
+    /// sound or not. `silent` says that the line has been quiet since their last byte.
+    fn cut(&self, bytes: &[u8], silent: bool) -> Scan;
+
+    /// Acts on one frame as [`cut`](Model::cut) found it. No frame may panic it or grow it without bound.
+    fn handle(&mut self, frame: &[u8], now: Instant) -> Response;
+
+    /// Loses what the device loses with its power.
+    fn power_cycle(&mut self, now: Instant);
+
+    /// All that the device holds, as an object. `text` is what its screen reads, in one string.
+    fn state(&mut self, now: Instant) -> Value;
+
+    /// What a person in front of it would see.
+    fn render(&mut self, now: Instant) -> Picture;
+
+    /// The rate that a command has set, if any. A device at another rate than the line hears nothing.
+    fn baud(&self) -> Option<u32> {
+        None
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Response {
+    /// Empty where the device stays silent.
+    pub reply: Vec<u8>,
+    /// The silence that the manual demands after this frame.
+    pub pause: Duration,
+    /// Where the sender broke the manual's rules. Any of these fails a test.
+    pub violations: Vec<String>,
+}
+
+/// What a model is built from.
+pub struct Setup<'a> {
+    pub address: u32,
+    /// The type's own config keys, with their defaults.
+    pub settings: &'a Value,
+    pub now: Instant,
+}
+
+type Build = fn(&Setup) -> Box<dyn Model>;
+
+const MODELS: &[(&str, Build)] = &[
+    ("fontcard", fontcard::build),
+    ("a6000", a6000::build),
+    ("ql62", ql62::build),
+    ("eq2013", eq2013::build),
+    ("qdm12864", qdm12864::build),
+];
+
+pub fn model(kind: &DeviceType, setup: &Setup) -> Box<dyn Model> {
+    let (_, build) = MODELS.iter().find(|(name, _)| *name == kind.facts.name).expect("every type has a model");
+    build(setup)
+}
