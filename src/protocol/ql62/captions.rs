@@ -1,0 +1,263 @@
+//! The two captions, one still and one scrolling, and `text`, which shows one and removes the other.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::frame::{BROADCAST, GROUP_BYTES, Request, code};
+use super::layout::{self, Switch};
+use super::{Ascii, Known, Model, Ql62};
+use crate::charset::Rules;
+use crate::protocol::standard::{self, Align, Clear, SCREEN};
+use crate::protocol::{Command, Cx, Effect, Error, Outcome, Purpose, Spec};
+
+const SPACE: [u8; 2] = [0xA1, 0xA1];
+const SCROLLING_BYTES: usize = 744;
+const SAVED_SCROLLING_BYTES: usize = 4000;
+
+/// Shows one caption, still or scrolling, and removes the other.
+#[derive(Deserialize, JsonSchema)]
+pub struct Text {
+    /// Still: 32, 54 or 39 characters on a QL6232, QL6248 or QL6264. Scrolling: 372.
+    text: String,
+    #[serde(default)]
+    scroll: bool,
+    /// Where the four rows of a QL6232 stand; by default as the still layout says.
+    align: Option<Align>,
+    /// Ignored with a warning: captions are white.
+    color: Option<String>,
+}
+
+impl Command<Ql62> for Text {
+    const SPEC: Spec = standard::TEXT;
+
+    fn target(&self) -> String {
+        SCREEN.into()
+    }
+
+    async fn run(self, cx: Cx<Ql62>) -> Outcome {
+        let scroll = self.scroll && !self.text.is_empty();
+        let has_rows = !scroll && has_rows(&cx);
+        let text = match scroll {
+            true => within(&cx, encode(&cx, &self.text, false)?, SCROLLING_BYTES)?,
+            false => still_text(&cx, &self.text)?,
+        };
+        if self.color.is_some_and(|color| !color.eq_ignore_ascii_case("white")) {
+            cx.warn("color ignored: captions are white");
+        }
+        if self.align.is_some() && !has_rows {
+            cx.warn("align ignored: only the four still rows of a QL6232 can be aligned");
+        }
+        // With no unit there, no other caption is either.
+        let is_live = cx.purpose() != Purpose::Offline;
+        if scroll {
+            if is_live && !known(&cx).still_gone {
+                remove_still(&cx).await?;
+            }
+            return show_scrolling(&cx, code::SCROLLING, text).await;
+        }
+        if is_live && !known(&cx).scrolling_gone {
+            remove_scrolling(&cx).await?;
+        }
+        if has_rows {
+            layout::align_text(&cx, self.align, known(&cx).text_align).await?;
+        }
+        show_still(&cx, Request::caption(code::STILL, text)).await
+    }
+}
+
+impl Command<Ql62> for Clear {
+    const SPEC: Spec = standard::CLEAR;
+
+    fn target(&self) -> String {
+        SCREEN.into()
+    }
+
+    async fn run(self, cx: Cx<Ql62>) -> Outcome {
+        remove_scrolling(&cx).await?;
+        remove_still(&cx).await
+    }
+}
+
+/// Sets the still caption, and leaves the scrolling one.
+#[derive(Deserialize, JsonSchema)]
+pub struct SetStillCaption {
+    /// Up to 32, 54 or 39 characters on a QL6232, QL6248 or QL6264.
+    text: String,
+    /// Keeps it in flash, to show after a restart.
+    #[serde(default)]
+    save: bool,
+}
+
+impl Command<Ql62> for SetStillCaption {
+    const SPEC: Spec = Spec::standing("set_still_caption").main("text").resend_unsaved();
+
+    fn target(&self) -> String {
+        format!("{SCREEN}/still")
+    }
+
+    async fn run(self, cx: Cx<Ql62>) -> Outcome {
+        let code = if self.save { code::SAVED_STILL } else { code::STILL };
+        show_still(&cx, Request::caption(code, still_text(&cx, &self.text)?)).await
+    }
+}
+
+/// Sets the scrolling caption, and leaves the still one.
+#[derive(Deserialize, JsonSchema)]
+pub struct SetScrollingCaption {
+    /// Up to 372 characters, or 2000 when saved.
+    text: String,
+    /// Keeps it in flash, to show after a restart.
+    #[serde(default)]
+    save: bool,
+}
+
+impl Command<Ql62> for SetScrollingCaption {
+    const SPEC: Spec = Spec::standing("set_scrolling_caption").main("text").resend_unsaved();
+
+    fn target(&self) -> String {
+        format!("{SCREEN}/scrolling")
+    }
+
+    async fn run(self, cx: Cx<Ql62>) -> Outcome {
+        let text = encode(&cx, &self.text, false)?;
+        if cx.purpose() == Purpose::Replay && text.len() > SCROLLING_BYTES {
+            // Only flash holds this much, so write it again only if something has taken its place.
+            if cx.driver().wanted.long_caption {
+                return reveal_scrolling(&cx).await;
+            }
+            cx.emit(Effect::FlashWrite);
+        } else if !self.save {
+            if self.text.is_empty() {
+                return remove_scrolling(&cx).await;
+            }
+            return show_scrolling(&cx, code::SCROLLING, within(&cx, text, SCROLLING_BYTES)?).await;
+        }
+        show_scrolling(&cx, code::SAVED_SCROLLING, within(&cx, text, SAVED_SCROLLING_BYTES)?).await
+    }
+}
+
+/// Replaces a quarter of the still caption, with a pause of only 5 ms. QL6232 only.
+#[derive(Deserialize, JsonSchema)]
+pub struct UpdateGroup {
+    /// In four-row mode, the row.
+    #[schemars(range(min = 1, max = 4))]
+    group: u8,
+    /// Up to 8 characters.
+    text: String,
+    /// Where shorter text stands in the group.
+    #[serde(default)]
+    align: Align,
+}
+
+impl Command<Ql62> for UpdateGroup {
+    const SPEC: Spec = Spec::standing("update_group");
+
+    fn target(&self) -> String {
+        format!("{SCREEN}/still/{}", self.group)
+    }
+
+    async fn run(self, cx: Cx<Ql62>) -> Outcome {
+        if cx.driver().settings.model != Model::Ql6232 {
+            return Err(Error::unsupported("only a QL6232 has groups"));
+        }
+        let text = within(&cx, encode(&cx, &self.text, false)?, GROUP_BYTES)?;
+        let data = fill_group(&text, self.align);
+        show_still(&cx, Request { code: code::GROUP, arguments: [0, self.group - 1], data }).await
+    }
+}
+
+/// Any unit may have been written to by its own address, so a broadcast takes nothing as known.
+fn known(cx: &Cx<Ql62>) -> Known {
+    if cx.address() == u32::from(BROADCAST) { Known::default() } else { cx.driver().known.clone() }
+}
+
+fn has_rows(cx: &Cx<Ql62>) -> bool {
+    let driver = cx.driver();
+    driver.settings.model == Model::Ql6232 && driver.wanted.still_layout.four_rows
+}
+
+/// Never empty: the manual doesn't say what a length of zero does.
+fn encode(cx: &Cx<Ql62>, text: &str, line_breaks: bool) -> Result<Vec<u8>, Error> {
+    let full_width = cx.driver().settings.ascii == Ascii::Full;
+    let bytes = cx.encode_text(text, Rules { full_width, line_breaks, ..Rules::GB2312 })?;
+    Ok(if bytes.is_empty() { SPACE.into() } else { bytes })
+}
+
+fn within(cx: &Cx<Ql62>, text: Vec<u8>, most: usize) -> Result<Vec<u8>, Error> {
+    match cx.driver().settings.ascii {
+        _ if text.len() <= most => Ok(text),
+        Ascii::Full => Err(Error::too_long("text", text.len() / 2, most / 2, "characters")),
+        Ascii::Half => Err(Error::too_long("text", text.len(), most, "bytes")),
+    }
+}
+
+/// Gives each line a row of its own where the unit has rows and the lines fit them.
+fn still_text(cx: &Cx<Ql62>, text: &str) -> Result<Vec<u8>, Error> {
+    const SINGLE_ROW_BYTES: usize = 54;
+    let most = match cx.driver().settings.model {
+        _ if cx.address() == u32::from(BROADCAST) => 64,
+        Model::Ql6232 => 64,
+        Model::Ql6248 => 108,
+        Model::Ql6264 => 78,
+    };
+    let text = encode(cx, text, true)?;
+    let lines: Vec<_> = text.split(|byte| *byte == b'\n').collect();
+    if has_rows(cx) && (2..=4).contains(&lines.len()) && lines.iter().all(|line| line.len() <= GROUP_BYTES) {
+        return Ok(lines.iter().flat_map(|line| fill_group(line, Align::Left)).collect());
+    }
+    let text = within(cx, lines.join(&SPACE[..]), most)?;
+    // A warning and no error, since a layout queued ahead may still bring the rows back.
+    if !has_rows(cx) && cx.driver().settings.model == Model::Ql6232 && text.len() > SINGLE_ROW_BYTES {
+        cx.warn("a single row shows only the first 27 characters");
+    }
+    Ok(text)
+}
+
+fn fill_group(text: &[u8], align: Align) -> Vec<u8> {
+    let spare = GROUP_BYTES - text.len();
+    let before = match align {
+        Align::Left => 0,
+        Align::Center => spare / 4 * 2,
+        Align::Right => spare,
+    };
+    let blank = |length: usize| [b" ".repeat(length % 2), SPACE.repeat(length / 2)].concat();
+    [&blank(before), text, &blank(spare - before)].concat()
+}
+
+async fn show_still(cx: &Cx<Ql62>, request: Request) -> Outcome {
+    cx.driver().known.still_gone = false;
+    request.send(cx).await
+}
+
+async fn remove_still(cx: &Cx<Ql62>) -> Outcome {
+    Request::caption(code::STILL, SPACE.into()).send(cx).await?;
+    cx.driver().known.still_gone = true;
+    Ok(None)
+}
+
+async fn show_scrolling(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
+    let is_long = text.len() > SCROLLING_BYTES;
+    Request::caption(code, text).send(cx).await?;
+    cx.driver().wanted.long_caption = is_long;
+    reveal_scrolling(cx).await
+}
+
+async fn reveal_scrolling(cx: &Cx<Ql62>) -> Outcome {
+    cx.driver().wanted.scrolling_hidden = false;
+    cx.driver().known.scrolling_gone = false;
+    if cx.purpose() == Purpose::Offline || known(cx).scrolling_on || cx.driver().wanted.power_off {
+        return Ok(None);
+    }
+    Switch::Scrolling.set(cx, true).await
+}
+
+/// The switch takes the caption's bar away, and the blank keeps a later switch from bringing the text back.
+async fn remove_scrolling(cx: &Cx<Ql62>) -> Outcome {
+    cx.driver().wanted.scrolling_hidden = true;
+    Switch::Scrolling.set(cx, false).await?;
+    if !cx.driver().wanted.long_caption {
+        Request::caption(code::SCROLLING, SPACE.into()).send(cx).await?;
+    }
+    cx.driver().known.scrolling_gone = true;
+    Ok(None)
+}
