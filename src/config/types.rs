@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::protocol::{DeviceType, Parity, Permission, Profile};
@@ -44,11 +46,15 @@ pub struct Mqtt {
     pub keep_alive: Duration,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum MqttVersion {
     /// MQTT 5, or 3.1.1 with a broker that refuses it.
+    #[default]
+    #[serde(rename = "auto")]
     Auto,
+    #[serde(rename = "5")]
     V5,
+    #[serde(rename = "3.1.1")]
     V311,
 }
 
@@ -62,21 +68,28 @@ pub struct Tls {
 
 /// Text that no log or output may show.
 #[derive(Clone, PartialEq, Eq)]
-pub struct Secret(String);
+pub struct Secret {
+    text: String,
+    /// Where it was read from, which may be shown.
+    pub(super) file: Option<PathBuf>,
+}
 
 impl Secret {
+    /// What output shows in its place.
+    pub(super) const HIDDEN: &str = "<hidden>";
+
     pub fn new(text: String) -> Self {
-        Secret(text)
+        Secret { text, file: None }
     }
 
     pub fn expose(&self) -> &str {
-        &self.0
+        &self.text
     }
 }
 
 impl std::fmt::Debug for Secret {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("<hidden>")
+        f.write_str(Secret::HIDDEN)
     }
 }
 

@@ -1,0 +1,87 @@
+//! Endpoints and other addresses, as users write them. Each complaint reads on from the key.
+
+use std::net::{Ipv6Addr, SocketAddr};
+use std::str::FromStr;
+
+use super::Endpoint;
+use crate::schema::excerpt;
+
+const FORMS: &str =
+    "a path such as /dev/ttyUSB0, tcp://host:port, udp://host:port, tcp-listen://address:port or ether://interface/mac";
+
+impl FromStr for Endpoint {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.contains("://") && text.contains('@') {
+            return Err("must have no user name or password; remove all up to the @".into());
+        }
+        let (scheme, rest) = text.split_once("://").unwrap_or(("", text));
+        let peer = || host_and_port(rest, None).map(|(host, port)| join(&host, port));
+        let (parsed, form) = match scheme.to_ascii_lowercase().as_str() {
+            "" if text.starts_with('/') => (Some(Endpoint::Serial(text.into())), FORMS),
+            "tcp" => (peer().map(Endpoint::Tcp), "tcp://host:port, such as tcp://192.168.1.50:30000"),
+            "udp" => (peer().map(Endpoint::Udp), "udp://host:port, such as udp://192.168.1.50:30000"),
+            "tcp-listen" => (
+                rest.parse().ok().filter(|address: &SocketAddr| address.port() != 0).map(Endpoint::TcpListen),
+                "tcp-listen://address:port, such as tcp-listen://0.0.0.0:30000",
+            ),
+            "ether" => (ether(rest), "ether://interface/mac, such as ether://eth0/02:00:00:00:00:01"),
+            _ => (None, FORMS),
+        };
+        parsed.ok_or_else(|| format!("must be {form}, got \"{}\"", excerpt(text)))
+    }
+}
+
+fn ether(text: &str) -> Option<Endpoint> {
+    const LONGEST_INTERFACE: usize = 15;
+    let (interface, mac) = text.split_once('/')?;
+    let mac = hex::decode(mac.replace([':', '-'], "")).ok()?.try_into().ok()?;
+    let is_name = (1..=LONGEST_INTERFACE).contains(&interface.len()) && interface.chars().all(|c| c.is_ascii_graphic());
+    is_name.then(|| Endpoint::Ether { interface: interface.into(), mac })
+}
+
+/// Splits `host:port`, `[::1]:port` or, given a default, a host alone. The host has no brackets.
+fn host_and_port(text: &str, default_port: Option<u16>) -> Option<(String, u16)> {
+    let text = text.strip_suffix('/').unwrap_or(text);
+    let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
+        Some((host, port)) => (host, port.parse().ok().filter(|port| *port != 0)?),
+        None => (text, default_port?),
+    };
+    match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+        Some(address) => Some((address.parse::<Ipv6Addr>().ok()?.to_string(), port)),
+        None => is_host_name(host).then(|| (host.to_ascii_lowercase(), port)),
+    }
+}
+
+/// IPv4 addresses pass too.
+pub fn is_host_name(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_'))
+}
+
+pub fn join(host: &str, port: u16) -> String {
+    if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
+}
+
+#[derive(Default)]
+pub struct Broker {
+    pub host: String,
+    pub port: u16,
+    pub is_tls: bool,
+}
+
+/// Never quotes the URL, in case a password is in it.
+pub fn broker(url: &str) -> Result<Broker, &'static str> {
+    if url.contains('@') {
+        return Err("must have no credentials; move them to mqtt.username and mqtt.password_file");
+    }
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    let (is_tls, default_port) = match scheme.to_ascii_lowercase().as_str() {
+        "mqtt" => (false, 1883),
+        "mqtts" => (true, 8883),
+        _ => return Err("must start with mqtt://, or with mqtts:// for TLS"),
+    };
+    let (host, port) = host_and_port(rest, Some(default_port))
+        .ok_or("must have only a host and a port from 1 to 65535, as in mqtt://broker.local:1883")?;
+    Ok(Broker { host, port, is_tls })
+}
