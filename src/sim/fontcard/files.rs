@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Card;
 use super::batches::{Batch, Name};
-use super::fields::{DONE, Fault, Fields, Outcome, Refusal, longs, words};
+use super::fields::{DONE, Fault, Fields, Outcome, Refusal, longs, require, words};
 use super::screen::MAX_DOTS;
 use crate::sim::Picture;
 
@@ -128,7 +128,7 @@ pub fn read_image_id(fields: &mut Fields) -> Result<u16, Fault> {
 
 /// Reads BMPSRC and SRCDATA where they name a stored image.
 pub fn read_image_source(fields: &mut Fields) -> Result<u16, Fault> {
-    super::fields::require(fields.words()? == [0, 0, 2, 0], "BMPSRC must be type 0, version 0 and size 2")?;
+    require(fields.words()? == [0, 0, 2, 0], "BMPSRC must be type 0, version 0 and size 2")?;
     read_image_id(fields)
 }
 

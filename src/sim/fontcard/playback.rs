@@ -4,7 +4,7 @@
 //! shows every effect but the four slides as a wipe.
 
 use super::layout::{BLACK, Block, Rect};
-use super::programs::{Content, Motion, Program};
+use super::programs::{Content, Mark, Motion, Program};
 use super::screen::draw_clipped;
 use super::zones::{Slot, Zone};
 use super::{Card, clock, time_text};
@@ -144,7 +144,12 @@ impl Card {
             Content::SimpleClock { offset } => Some(time_text::clock("%HH:%mm", time(offset))),
             Content::Clock { offset, pattern } => Some(time_text::clock(pattern, time(offset))),
             Content::Timer { offset, mark, counts_down, pattern } => {
-                let since = time(offset).duration_since(*mark).as_secs();
+                let since = match mark {
+                    Mark::Absolute(mark) => time(offset).duration_since(*mark).as_secs(),
+                    Mark::Relative { seconds } => {
+                        self.now.saturating_duration_since(program.loaded).as_secs() as i64 - seconds
+                    }
+                };
                 Some(time_text::timer(pattern, if *counts_down { -since } else { since }.max(0)))
             }
         }

@@ -1,5 +1,7 @@
 //! Reading programs, and loading them into zones.
 
+use std::time::Instant;
+
 use jiff::civil::DateTime;
 
 use super::Card;
@@ -45,6 +47,7 @@ pub struct Program {
     /// None for a program that stands still for ever.
     pub motion: Option<Motion>,
     pub content: Content,
+    pub loaded: Instant,
 }
 
 #[derive(Clone)]
@@ -54,7 +57,27 @@ pub enum Content {
     QrCode { text: String, code: qrcode::QrCode },
     SimpleClock { offset: i32 },
     Clock { offset: i32, pattern: String },
-    Timer { offset: i32, mark: DateTime, counts_down: bool, pattern: String },
+    Timer { offset: i32, mark: Mark, counts_down: bool, pattern: String },
+}
+
+/// The moment that a timer counts to or from.
+#[derive(Clone, Copy)]
+pub enum Mark {
+    Absolute(DateTime),
+    /// This long after the program was loaded, which a saved one is again at each start.
+    Relative {
+        seconds: i64,
+    },
+}
+
+impl Mark {
+    fn read(fields: &mut Fields) -> Result<Mark, Fault> {
+        if fields.flags("FLAG", 1)? == 0 {
+            return clock::read_time(fields).map(Mark::Absolute);
+        }
+        let [_, _, _, days, hours, minutes, seconds, _] = fields.words()?.map(i64::from);
+        Ok(Mark::Relative { seconds: ((days * 24 + hours) * 60 + minutes) * 60 + seconds })
+    }
 }
 
 /// The fields from ENTRY to TIMES. Times are in units of 10 ms.
@@ -73,6 +96,8 @@ pub struct Motion {
 impl Motion {
     fn read(code: u16, fields: &mut Fields) -> Result<Motion, Fault> {
         let [entry, entry_speed, hold, highlight, blinks, blink_time, exit, exit_speed, times] = fields.words()?;
+        // The card takes an ENTRY of 0 for 1.
+        let entry = entry.max(1);
         let (last_entry, last_exit) = match code {
             TEXT => (5, 5),
             IMAGE => (1, 8),
@@ -115,7 +140,11 @@ impl Card {
             let format = Format::read(fields, if code == IMAGE { Format::IMAGE_BITS } else { Format::TEXT_BITS })?;
             Ok((format, self.read_content(code, fields)?))
         })?;
-        self.load(zone, number, &Program { type_code, kind, style, definition, format, motion, content })
+        self.load(
+            zone,
+            number,
+            &Program { type_code, kind, style, definition, format, motion, content, loaded: self.now },
+        )
     }
 
     fn read_content(&self, code: u16, fields: &mut Fields) -> Result<(Option<Motion>, Content), Fault> {
@@ -128,7 +157,7 @@ impl Card {
             SIMPLE_CLOCK => Content::SimpleClock { offset },
             CLOCK | MOVING_CLOCK => Content::Clock { offset, pattern: pattern(fields)? },
             _ => {
-                let mark = self.read_mark(offset, fields)?;
+                let mark = Mark::read(fields)?;
                 Content::Timer { offset, mark, counts_down: code == COUNT_DOWN, pattern: pattern(fields)? }
             }
         };
@@ -149,16 +178,6 @@ impl Card {
         let text = decode_text(fields.bytes(size as usize)?, Charset::Ascii)?;
         let code = qrcode::QrCode::with_error_correction_level(&text, qrcode::EcLevel::L);
         Ok(Content::QrCode { text, code: code.map_err(|_| Refusal::BadImage)? })
-    }
-
-    /// The moment that a timer counts to or from.
-    fn read_mark(&self, offset: i32, fields: &mut Fields) -> Result<DateTime, Fault> {
-        if fields.flags("FLAG", 1)? == 0 {
-            return clock::read_time(fields);
-        }
-        let [_, _, _, days, hours, minutes, seconds, _] = fields.words()?.map(i64::from);
-        let wait = ((days * 24 + hours) * 60 + minutes) * 60 + seconds;
-        Ok(clock::shifted(self.clock.at(self.now), i64::from(offset) + wait))
     }
 
     fn load(&mut self, zone: u16, number: u8, program: &Program) -> Outcome {

@@ -46,6 +46,7 @@ impl Zones {
         self.0.retain(|_, zone| zone.is_saved);
         for zone in self.0.values_mut() {
             zone.programs.retain(|slot, _| slot.is_saved);
+            zone.programs.values_mut().for_each(|program| program.loaded = at);
             (zone.first, zone.since) = (None, at);
         }
     }
@@ -147,10 +148,10 @@ impl Card {
         let writes_flash = zone.is_saved || is_saved;
         (zone.area, zone.is_saved) = (area, is_saved);
         if !is_saved {
-            let (saved, temporary) =
-                std::mem::take(&mut zone.programs).into_iter().partition(|(slot, _)| slot.is_saved);
-            let all = Vec::into_iter(saved).chain::<Vec<_>>(temporary);
-            zone.programs = all.map(|(slot, program)| (Slot { is_saved, ..slot }, program)).collect();
+            // Where a saved and a temporary program share a number, the temporary one stays.
+            for (slot, program) in std::mem::take(&mut zone.programs) {
+                zone.programs.entry(Slot { is_saved, ..slot }).or_insert(program);
+            }
             zone.first = zone.first.map(|slot| Slot { is_saved, ..slot });
         }
         Ok(writes_flash)
