@@ -1,0 +1,258 @@
+//! Parameters that several chapters of the manual share.
+
+use binrw::{BinRead, BinWrite};
+use jiff::civil::DateTime;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::charset::Charset;
+use crate::protocol::Error;
+use crate::protocol::standard::Align;
+
+pub fn yes() -> bool {
+    true
+}
+
+pub fn is_set(bits: u32, bit: u32) -> bool {
+    bits >> bit & 1 == 1
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(transparent)]
+#[br(map = |byte: u8| Flag(byte != 0))]
+#[bw(map = |flag: &Flag| u8::from(flag.0))]
+pub struct Flag(pub bool);
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(rename_all = "snake_case")]
+#[brw(repr = u8)]
+pub enum Color {
+    Red = 1,
+    Green,
+    Yellow,
+    Blue,
+    Magenta,
+    Cyan,
+    White,
+    Black,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum VerticalAlign {
+    #[default]
+    Top,
+    Middle,
+    Bottom,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(default)]
+#[br(try_map = Placement::from_bits)]
+#[bw(map = |placement: &Placement| placement.bits())]
+pub struct Placement {
+    pub align: Align,
+    pub vertical_align: VerticalAlign,
+}
+
+impl Placement {
+    fn bits(self) -> u32 {
+        (self.align as u32) << 6 | (self.vertical_align as u32) << 4
+    }
+
+    fn from_bits(bits: u32) -> Result<Self, Error> {
+        let align = [Align::Left, Align::Center, Align::Right].get(bits as usize >> 6 & 3);
+        let vertical = [VerticalAlign::Top, VerticalAlign::Middle, VerticalAlign::Bottom].get(bits as usize >> 4 & 3);
+        let (&align, &vertical_align) = align.zip(vertical).ok_or_else(|| Error::malformed("no such alignment"))?;
+        Ok(Placement { align, vertical_align })
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Encoding {
+    Gb2312,
+    Gbk,
+    Big5,
+}
+
+impl Encoding {
+    pub const ALL: [Encoding; 3] = [Encoding::Gb2312, Encoding::Big5, Encoding::Gbk];
+
+    pub fn charset(self) -> Charset {
+        match self {
+            Encoding::Gb2312 => Charset::Gb2312,
+            Encoding::Gbk => Charset::Gbk,
+            Encoding::Big5 => Charset::Big5,
+        }
+    }
+}
+
+// The manual's FORMAT of a text.
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(default)]
+#[br(try_map = Look::from_bits)]
+#[bw(map = |look: &Look| look.bits())]
+pub struct Look {
+    /// By default the card's current text colour.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub color: Option<Color>,
+    /// The number of a font on the card; by default its current font.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 254))]
+    pub font: Option<u8>,
+    #[serde(flatten)]
+    pub placement: Placement,
+    /// Breaks a line that is too wide.
+    pub wrap: bool,
+    /// Ignores line breaks and `wrap`.
+    pub single_line: bool,
+    /// What the font is made for; by default what the card's locale implies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<Encoding>,
+}
+
+impl Look {
+    fn bits(self) -> u32 {
+        self.color.map_or(0, |color| color as u32) << 16
+            | u32::from(self.font.unwrap_or(0)) << 8
+            | self.placement.bits()
+            | u32::from(self.wrap) << 2
+            | u32::from(self.single_line) << 1
+    }
+
+    fn from_bits(bits: u32) -> Result<Self, Error> {
+        let [_, font, color, _] = bits.to_le_bytes();
+        Ok(Look {
+            color: Color::read_le(&mut std::io::Cursor::new([color & 0x0F])).ok(),
+            font: (font != 0).then_some(font),
+            placement: Placement::from_bits(bits)?,
+            wrap: is_set(bits, 2),
+            single_line: is_set(bits, 1),
+            encoding: None,
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+pub struct Area {
+    /// The left edge, in pixels.
+    #[serde(default)]
+    pub x: u16,
+    /// The top edge, in pixels.
+    #[serde(default)]
+    pub y: u16,
+    #[schemars(range(min = 1))]
+    pub width: u16,
+    #[schemars(range(min = 1))]
+    pub height: u16,
+}
+
+// The manual's BMPSRC and SRCDATA: type 0, version 0, two bytes of data.
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[brw(magic = b"\0\0\0\0\x02\0\0\0")]
+pub struct StoredImage {
+    /// The number of an image on the card.
+    #[schemars(range(min = 1, max = 65534))]
+    pub image: u16,
+}
+
+// Seconds, sent in units of 10 ms.
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(transparent)]
+#[br(map = |hundredths: u16| Seconds(f64::from(hundredths) / 100.0))]
+#[bw(map = |seconds: &Seconds| (seconds.0 * 100.0).round() as u16)]
+pub struct Seconds(#[schemars(range(min = 0, max = 655.35))] pub f64);
+
+// The manual's TIME: year, month, weekday, day, hour, minute, second and a reserved word.
+pub type TimeWords = [u16; 8];
+
+pub fn time_words(time: DateTime) -> TimeWords {
+    let [month, day, hour, minute, second] =
+        [time.month(), time.day(), time.hour(), time.minute(), time.second()].map(|part| part as u16);
+    [time.year() as u16, month, 0, day, hour, minute, second, 0]
+}
+
+pub fn time_from_words(words: TimeWords) -> Result<DateTime, Error> {
+    let [_, month, _, day, hour, minute, second, _] = words.map(|word| i8::try_from(word).unwrap_or(-1));
+    DateTime::new(i16::try_from(words[0]).unwrap_or(i16::MAX), month, day, hour, minute, second, 0)
+        .map_err(|_| Error::malformed("it holds no real date and time"))
+}
+
+/// A local date and time, such as `2030-01-31T18:00:00`.
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(try_from = "String")]
+#[schemars(with = "String")]
+pub struct LocalTime(pub DateTime);
+
+impl TryFrom<String> for LocalTime {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        // An offset would be dropped in silence, and the time be hours off.
+        let has_offset = text.parse::<jiff::Timestamp>().is_ok();
+        let time = text.parse::<DateTime>().ok().filter(|time| time.year() > 0 && !has_offset);
+        time.map(LocalTime).ok_or_else(|| {
+            format!("\"{}\" is not a local date and time such as 2030-01-31T18:00:00", crate::schema::excerpt(&text))
+        })
+    }
+}
+
+/// A time of day, such as `07:30`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(try_from = "String", into = "String")]
+#[schemars(with = "String")]
+pub struct TimeOfDay {
+    pub hour: u8,
+    pub minute: u8,
+}
+
+impl TryFrom<String> for TimeOfDay {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.split_once(':').map(|(hour, minute)| (hour.parse(), minute.parse())) {
+            Some((Ok(hour @ 0..24), Ok(minute @ 0..60))) => Ok(TimeOfDay { hour, minute }),
+            _ => Err(format!("\"{}\" is not a time of day such as 07:30", crate::schema::excerpt(&text))),
+        }
+    }
+}
+
+impl From<TimeOfDay> for String {
+    fn from(time: TimeOfDay) -> String {
+        format!("{:02}:{:02}", time.hour, time.minute)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Day {
+    Mon,
+    Tue,
+    Wed,
+    Thu,
+    Fri,
+    Sat,
+    Sun,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(transparent)]
+#[br(map = Days::from_bits)]
+#[bw(map = Days::bits)]
+pub struct Days(pub Vec<Day>);
+
+impl Days {
+    pub fn all() -> Self {
+        Days::from_bits(0x7F)
+    }
+
+    pub fn bits(&self) -> u8 {
+        self.0.iter().fold(0, |bits, day| bits | 1 << *day as u8)
+    }
+
+    fn from_bits(bits: u8) -> Self {
+        let week = [Day::Mon, Day::Tue, Day::Wed, Day::Thu, Day::Fri, Day::Sat, Day::Sun];
+        Days(week.into_iter().filter(|day| is_set(bits.into(), *day as u32)).collect())
+    }
+}

@@ -1,0 +1,143 @@
+//! What the card holds, each kind as one query and one state group.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::files::{GetBatchCount, GetBatchName, GetFontCount, GetFontInfo, GetFontNumber};
+use super::files::{GetImageCount, GetImageInfo, GetImageNumber};
+use super::frame::refusal::NO_PROGRAM;
+use super::request::{ask, unless_refused};
+use super::text;
+use super::zones::{GetProgram, GetProgramNumbers, GetZone, GetZoneCount, GetZoneNumber, Lookup, Zone};
+use super::{Card, Fontcard, link};
+use crate::protocol::{Command, Error, Outcome, Spec};
+
+/// Bounds the time and memory that a card's counts can claim.
+const MAX_LISTED: u16 = 512;
+const MAX_ZONES: u16 = 64;
+
+fn joined(mut first: Value, second: Value) -> Value {
+    if let (Value::Object(first), Value::Object(second)) = (&mut first, second) {
+        first.extend(second);
+    }
+    first
+}
+
+fn publish(cx: &Card, group: &'static str, count: usize, items: Vec<Value>) -> Outcome {
+    if items.len() < count {
+        cx.warn(format!("only the first {} of {count} {group} are listed", items.len()));
+    }
+    let inventory = json!({"count": count, group: items});
+    cx.set_state(group, inventory.clone());
+    Ok(Some(inventory))
+}
+
+/// Lists the fonts, also in `state/fonts`.
+#[derive(Deserialize, JsonSchema)]
+pub struct ListFonts {}
+
+impl Command<Fontcard> for ListFonts {
+    const SPEC: Spec = Spec::query("list_fonts");
+
+    async fn run(self, cx: Card) -> Outcome {
+        if link::skips_poll(&cx) {
+            return Ok(None);
+        }
+        let count = ask(&cx, GetFontCount {}).await?.count;
+        let mut fonts = Vec::new();
+        for index in 0..count {
+            let font = ask(&cx, GetFontNumber { index }).await?;
+            fonts.push(joined(json!(font), json!(ask(&cx, GetFontInfo { font }).await?)));
+        }
+        publish(&cx, "fonts", count.into(), fonts)
+    }
+}
+
+/// Lists the images, also in `state/images`.
+#[derive(Deserialize, JsonSchema)]
+pub struct ListImages {}
+
+impl Command<Fontcard> for ListImages {
+    const SPEC: Spec = Spec::query("list_images");
+
+    async fn run(self, cx: Card) -> Outcome {
+        if link::skips_poll(&cx) {
+            return Ok(None);
+        }
+        let count = ask(&cx, GetImageCount {}).await?.count;
+        let mut images = Vec::new();
+        for index in 0..count.min(MAX_LISTED) {
+            let image = ask(&cx, GetImageNumber { index }).await?.image;
+            images.push(joined(json!({"image": image}), json!(ask(&cx, GetImageInfo { image }).await?)));
+        }
+        publish(&cx, "images", count.into(), images)
+    }
+}
+
+/// Lists the batch files, also in `state/batches`.
+#[derive(Deserialize, JsonSchema)]
+pub struct ListBatches {}
+
+impl Command<Fontcard> for ListBatches {
+    const SPEC: Spec = Spec::query("list_batches");
+
+    async fn run(self, cx: Card) -> Outcome {
+        if link::skips_poll(&cx) {
+            return Ok(None);
+        }
+        let count = ask(&cx, GetBatchCount {}).await?.count;
+        let mut batches = Vec::new();
+        for index in 0..count {
+            batches.push(json!(ask(&cx, GetBatchName { index }).await?));
+        }
+        publish(&cx, "batches", count.into(), batches)
+    }
+}
+
+/// Lists the zones with their programs, also in `state/zones`. The zone of scrolling `text` is left out.
+#[derive(Deserialize, JsonSchema)]
+pub struct ListZones {}
+
+impl Command<Fontcard> for ListZones {
+    const SPEC: Spec = Spec::query("list_zones");
+
+    async fn run(self, cx: Card) -> Outcome {
+        if link::skips_poll(&cx) {
+            return Ok(None);
+        }
+        let mut count = ask(&cx, GetZoneCount {}).await?.count;
+        if count == 0 {
+            text::note_no_zones(&cx);
+        }
+        let (mut zones, mut room) = (Vec::new(), usize::from(MAX_LISTED));
+        let mut saved_zones = std::collections::BTreeSet::new();
+        for index in 0..count.min(MAX_ZONES) {
+            let zone = ask(&cx, GetZoneNumber { index }).await?.zone;
+            let shape = ask(&cx, GetZone { zone }).await?;
+            if text::is_scroll_zone(&cx, zone.0, shape) {
+                count -= 1;
+                continue;
+            }
+            saved_zones.extend(shape.save.0.then_some(zone.0));
+            let programs = programs_of(&cx, zone, room).await?;
+            room -= programs.len();
+            zones.push(joined(joined(json!({"zone": zone}), json!(shape)), json!({"programs": programs})));
+        }
+        cx.driver().saved_zones = saved_zones;
+        publish(&cx, "zones", count.into(), zones)
+    }
+}
+
+async fn programs_of(cx: &Card, zone: Zone, most: usize) -> Result<Vec<Value>, Error> {
+    let mut programs = Vec::new();
+    for (saved, among) in [(true, Lookup::Saved), (false, Lookup::Temporary)] {
+        let listed = unless_refused(&[NO_PROGRAM], ask(cx, GetProgramNumbers { zone, saved }).await)?;
+        for program in listed.into_iter().flat_map(|listed| listed.programs).take(most - programs.len()) {
+            // A temporary program may have played out since it was listed.
+            let stored = unless_refused(&[NO_PROGRAM], ask(cx, GetProgram { zone, among, program }).await)?;
+            programs.extend(stored.map(|stored| json!(stored)));
+        }
+    }
+    Ok(programs)
+}
