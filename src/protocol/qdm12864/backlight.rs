@@ -1,0 +1,76 @@
+//! The backlight, which is all that `power` and `brightness` can act on.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Qdm12864, code, send};
+use crate::protocol::standard::{self, Brightness, Power};
+use crate::protocol::{Command, Cx, Outcome, Spec};
+
+/// What users have asked for. The terminal has one switch for both, so neither may undo the other.
+#[derive(Clone, Copy, Default)]
+pub struct Backlight {
+    is_off: bool,
+    level: Option<u8>,
+}
+
+impl Backlight {
+    fn is_dark(self) -> bool {
+        self.is_off || self.level == Some(0)
+    }
+}
+
+async fn change(cx: &Cx<Qdm12864>, wanted: Backlight, always_switch: bool) -> Outcome {
+    let was_dark = std::mem::replace(&mut cx.driver().backlight, wanted).is_dark();
+    if wanted.is_dark() {
+        return send(cx, code::BACKLIGHT_OFF, &[]).await;
+    }
+    // The manual says neither that a level switches the light on, nor that the switch keeps the level.
+    if was_dark || always_switch {
+        send(cx, code::BACKLIGHT_ON, &[]).await?;
+    }
+    match wanted.level {
+        Some(level) => send(cx, code::BACKLIGHT_LEVEL, &[level]).await,
+        None => Ok(None),
+    }
+}
+
+impl Command<Qdm12864> for Power {
+    const SPEC: Spec = standard::POWER;
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        let wanted = Backlight { is_off: !self.on, ..cx.driver().backlight };
+        if self.on && wanted.is_dark() {
+            cx.warn("the backlight stays dark, since the brightness is 0");
+        }
+        change(&cx, wanted, true).await
+    }
+}
+
+impl Command<Qdm12864> for Brightness {
+    const SPEC: Spec = standard::BRIGHTNESS;
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        SetBacklight { level: ((u16::from(self.percent) * 255 + 50) / 100) as u8 }.run(cx).await
+    }
+}
+
+/// Sets the brightness in the terminal's own steps.
+#[derive(Deserialize, JsonSchema)]
+pub struct SetBacklight {
+    /// 0 is dark.
+    level: u8,
+}
+
+impl Command<Qdm12864> for SetBacklight {
+    const SPEC: Spec = Spec::standing("set_backlight").main("level");
+
+    fn target(&self) -> String {
+        standard::BRIGHTNESS.name.into()
+    }
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        let wanted = Backlight { level: Some(self.level), ..cx.driver().backlight };
+        change(&cx, wanted, false).await
+    }
+}

@@ -1,0 +1,103 @@
+//! One-shots that change the screen.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Qdm12864, code, send};
+use crate::protocol::{Command, Cx, Error, Outcome, Spec};
+
+/// Afterwards the next text is sent whole, and nothing is repainted until then.
+async fn alter(cx: &Cx<Qdm12864>, code: u8, data: &[u8]) -> Outcome {
+    cx.driver().is_known = false;
+    cx.driver().is_altered.set(true);
+    send(cx, code, data).await
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Direction {
+    Left,
+    Right,
+    Up,
+    Down,
+}
+
+/// The direction and the wrapping of each shift, in the order of their codes.
+pub const SHIFTS: [(Direction, bool); 8] = {
+    use Direction::{Down, Left, Right, Up};
+    [(Left, true), (Right, true), (Left, false), (Right, false), (Up, true), (Down, true), (Up, false), (Down, false)]
+};
+
+/// Moves a region, by default the whole screen, by one column or row.
+#[derive(Deserialize, JsonSchema)]
+pub struct Shift {
+    direction: Direction,
+    /// What leaves on one side comes back on the other; otherwise that side is cleared.
+    #[serde(default)]
+    wrap: bool,
+    #[serde(default = "number::<1>")]
+    #[schemars(range(min = 1, max = 4))]
+    first_row: u8,
+    #[serde(default = "number::<1>")]
+    #[schemars(range(min = 1, max = 8))]
+    first_column: u8,
+    #[serde(default = "number::<4>")]
+    #[schemars(range(min = 1, max = 4))]
+    last_row: u8,
+    #[serde(default = "number::<8>")]
+    #[schemars(range(min = 1, max = 8))]
+    last_column: u8,
+}
+
+fn number<const VALUE: u8>() -> u8 {
+    VALUE
+}
+
+impl Command<Qdm12864> for Shift {
+    const SPEC: Spec = Spec::one_shot("shift").main("direction");
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        if self.first_row > self.last_row || self.first_column > self.last_column {
+            return Err(Error::invalid("first_row and first_column must not lie past last_row and last_column"));
+        }
+        let index = SHIFTS.iter().take_while(|shift| **shift != (self.direction, self.wrap)).count() as u8;
+        let region = [self.first_row, self.first_column, self.last_row, self.last_column];
+        alter(&cx, code::FIRST_SHIFT + index, &region).await
+    }
+}
+
+/// Fades the screen out.
+#[derive(Deserialize, JsonSchema)]
+pub struct FadeOut {}
+
+impl Command<Qdm12864> for FadeOut {
+    const SPEC: Spec = Spec::one_shot("fade_out");
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        alter(&cx, code::FADE_OUT, &[]).await
+    }
+}
+
+/// Fades the screen in.
+#[derive(Deserialize, JsonSchema)]
+pub struct FadeIn {}
+
+impl Command<Qdm12864> for FadeIn {
+    const SPEC: Spec = Spec::one_shot("fade_in");
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        alter(&cx, code::FADE_IN, &[]).await
+    }
+}
+
+/// Shows the maker's own page.
+#[derive(Deserialize, JsonSchema)]
+pub struct ShowMakerInfo {}
+
+impl Command<Qdm12864> for ShowMakerInfo {
+    const SPEC: Spec = Spec::one_shot("show_maker_info");
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        alter(&cx, code::MAKER_INFO, &[]).await
+    }
+}

@@ -1,0 +1,201 @@
+//! Text for the whole screen, and for one place on it.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::grid::{CELLS, COLUMNS, Grid, fit_to_cells};
+use super::{Qdm12864, code, send};
+use crate::charset::{self, Charset, Rules};
+use crate::protocol::standard::{self, Align, Clear, SCREEN};
+use crate::protocol::{Command, Cx, Error, Outcome, Purpose, Spec};
+
+/// Replaces the whole screen. Only the cells that change are sent.
+#[derive(Deserialize, JsonSchema)]
+pub struct Text {
+    /// Up to 4 rows of 16 ASCII or 8 Chinese characters. A long line runs on into the next row.
+    text: String,
+    #[serde(default)]
+    align: Align,
+    /// Ignored with a warning: the panel has one colour.
+    color: Option<String>,
+    /// Ignored with a warning: the terminal can't scroll by itself.
+    #[serde(default)]
+    scroll: bool,
+}
+
+impl Command<Qdm12864> for Text {
+    const SPEC: Spec = standard::TEXT;
+
+    fn target(&self) -> String {
+        SCREEN.into()
+    }
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        let text = cx.encode_text(&self.text, Rules { line_breaks: true, ..Rules::GB2312 })?;
+        let grid = Grid::lay_out(&text, self.align)?;
+        if self.color.is_some() {
+            cx.warn("color ignored: the panel has one colour");
+        }
+        if self.scroll {
+            cx.warn("scroll ignored: the terminal can't scroll by itself");
+        }
+        paint(&cx, grid).await
+    }
+}
+
+impl Command<Qdm12864> for Clear {
+    const SPEC: Spec = standard::CLEAR;
+
+    fn target(&self) -> String {
+        SCREEN.into()
+    }
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        if cx.purpose() == Purpose::Replay {
+            return paint(&cx, Grid::BLANK).await;
+        }
+        cx.driver().start_afresh(Grid::BLANK, Grid::BLANK);
+        send(&cx, code::CLEAR, &[]).await
+    }
+}
+
+impl Qdm12864 {
+    fn start_afresh(&mut self, background: Grid, picture: Grid) {
+        (self.background, self.picture, self.is_known) = (Some(background), picture, true);
+        self.is_altered.set(false);
+    }
+}
+
+/// Overwrites rather than clears, so that nothing blinks.
+async fn paint(cx: &Cx<Qdm12864>, background: Grid) -> Outcome {
+    let (picture, mut runs) = {
+        let mut driver = cx.driver();
+        // What was written over this background is replayed next, and shouldn't vanish meanwhile.
+        let is_repaint = cx.purpose() == Purpose::Replay && driver.background == Some(background);
+        let picture = if is_repaint { driver.picture } else { background };
+        let runs = driver.is_known.then(|| picture.changes_from(&driver.picture));
+        driver.start_afresh(background, picture);
+        (picture, runs.unwrap_or_else(|| std::iter::once(0..CELLS).collect()))
+    };
+    // A result of `sent` should mean that something was.
+    if runs.is_empty() {
+        runs.push(0..1);
+    }
+    for run in runs {
+        write(cx, run.start, picture.cells(&run)).await?;
+    }
+    Ok(None)
+}
+
+async fn write(cx: &Cx<Qdm12864>, cell: usize, text: &[u8]) -> Outcome {
+    let place = [(cell / COLUMNS) as u8 + 1, (cell % COLUMNS) as u8 + 1];
+    send(cx, if text.is_ascii() { code::ASCII } else { code::CHINESE }, &[&place, text].concat()).await
+}
+
+/// A cell of the screen.
+#[derive(Deserialize, JsonSchema)]
+struct Place {
+    #[schemars(range(min = 1, max = 4))]
+    row: u8,
+    /// A column holds one Chinese character or two of ASCII.
+    #[schemars(range(min = 1, max = 8))]
+    column: u8,
+}
+
+impl Place {
+    fn cell(&self) -> usize {
+        usize::from(self.row - 1) * COLUMNS + usize::from(self.column - 1)
+    }
+}
+
+/// Only what covers exactly the same half cells leaves nothing of an older write.
+fn target(start: usize, length: usize) -> String {
+    format!("{SCREEN}/{start}+{length}")
+}
+
+fn note(cx: &Cx<Qdm12864>, start: usize, text: &[u8]) {
+    let mut driver = cx.driver();
+    let is_whole = driver.picture.write(start, text);
+    driver.is_known &= is_whole;
+}
+
+/// Writes text from one place on, and leaves the rest of the screen.
+#[derive(Deserialize, JsonSchema)]
+pub struct WriteText {
+    #[serde(flatten)]
+    place: Place,
+    /// It runs on into the next rows.
+    #[schemars(length(min = 1))]
+    text: String,
+}
+
+/// The command for Chinese counts in whole cells, the one for ASCII doesn't.
+fn fit_to_command(text: &[u8]) -> Vec<u8> {
+    let mut fitted = fit_to_cells(text);
+    if !fitted.is_ascii() && fitted.len() % 2 == 1 {
+        fitted.push(b' ');
+    }
+    fitted
+}
+
+impl Command<Qdm12864> for WriteText {
+    const SPEC: Spec = Spec::standing("write_text");
+
+    fn target(&self) -> String {
+        target(2 * self.place.cell(), fit_to_command(&charset::encode(&self.text, Rules::GB2312).bytes).len())
+    }
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        let text = fit_to_command(&cx.encode_text(&self.text, Rules::GB2312)?);
+        let cell = self.place.cell();
+        match text.len().div_ceil(2) {
+            0 => return Err(Error::invalid("text has no character that can be shown")),
+            cells if cell + cells > CELLS => return Err(Error::too_long("text", cells, CELLS - cell, "columns")),
+            _ => note(&cx, 2 * cell, &text),
+        }
+        write(&cx, cell, &text).await
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, serde::Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+enum Half {
+    #[default]
+    Left,
+    Right,
+}
+
+/// Changes one of the two ASCII characters of a column.
+#[derive(Deserialize, JsonSchema)]
+pub struct WriteCharacter {
+    #[serde(flatten)]
+    place: Place,
+    #[serde(default)]
+    half: Half,
+    #[schemars(length(min = 1, max = 1))]
+    character: String,
+}
+
+impl WriteCharacter {
+    fn start(&self) -> usize {
+        2 * self.place.cell() + usize::from(self.half == Half::Right)
+    }
+}
+
+impl Command<Qdm12864> for WriteCharacter {
+    const SPEC: Spec = Spec::standing("write_character");
+
+    fn target(&self) -> String {
+        target(self.start(), 1)
+    }
+
+    async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
+        let [character] = cx.encode_text(&self.character, Rules { charset: Charset::Ascii, ..Rules::GB2312 })?[..]
+        else {
+            return Err(Error::invalid("character must be ASCII; write_text takes others"));
+        };
+        note(&cx, self.start(), &[character]);
+        let data = [self.place.row, self.place.column, character, u8::from(self.half == Half::Left)];
+        send(&cx, code::CHARACTER, &data).await
+    }
+}
