@@ -1,18 +1,45 @@
 //! The A6000 video-wall processor.
 
+mod backup;
+mod conversation;
+mod frame;
+mod import;
+mod inputs;
+mod layout;
+mod modes;
+mod picture;
+mod properties;
+mod resolution;
+mod screens;
+mod source;
+mod status;
+mod table;
+mod values;
+mod windows;
+mod wire;
+
+use std::time::Instant;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Decoded, DeviceType, Driver, Entry, Error, Facts, Profile};
+use super::{Cadence, Decoded, DeviceType, Driver, Entry, Error, Facts, Poll, Profile, Property};
 
 pub static TYPE: DeviceType = DeviceType::of::<A6000>();
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Settings {}
+pub struct Settings {
+    /// The last byte of each frame sent: the constant 0x3A, or the XOR of the bytes before it.
+    #[serde(default)]
+    checksum: frame::Checksum,
+}
 
+/// It keeps no status: the front panel can change any of it, so limits are checked against a fresh one.
 #[derive(Clone)]
 pub struct A6000 {
     settings: Settings,
+    /// When a switch began that hasn't been waited for yet.
+    switched_at: Option<Instant>,
 }
 
 impl Driver for A6000 {
@@ -30,14 +57,26 @@ impl Driver for A6000 {
     };
 
     fn new(settings: Settings, _profile: &Profile) -> Result<Self, String> {
-        Ok(A6000 { settings })
+        Ok(A6000 { settings, switched_at: None })
     }
 
     fn commands() -> Vec<Entry> {
-        Vec::new()
+        table::commands()
     }
 
-    fn decode(_frame: &[u8]) -> Result<Decoded, Error> {
-        Err(Error::malformed("no command has this code"))
+    fn decode(frame: &[u8]) -> Result<Decoded, Error> {
+        table::decode(frame)
+    }
+
+    fn polls(&self) -> Vec<Poll> {
+        vec![Poll { command: status::GET_STATUS, cadence: Cadence::Often }]
+    }
+
+    fn properties(&self) -> Vec<Property> {
+        properties::all()
+    }
+
+    fn for_trial(&self) -> Self {
+        A6000 { switched_at: None, ..self.clone() }
     }
 }
