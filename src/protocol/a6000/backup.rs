@@ -114,7 +114,10 @@ impl Document {
         modes::check_callable(self.status.output_mode)?;
         let sources = InputCard::ALL.map(|card| (card, self.status.input(card).source));
         let pip_sources = InputCard::ALL.into_iter().zip(self.status.pips().map(|pip| pip.source));
-        sources.into_iter().chain(pip_sources).try_for_each(|(card, source)| source.map_or(Ok(()), |s| s.check_on(card)))
+        sources
+            .into_iter()
+            .chain(pip_sources)
+            .try_for_each(|(card, source)| source.map_or(Ok(()), |s| s.check_on(card)))
     }
 }
 
@@ -171,17 +174,24 @@ async fn restore_sources(cx: &Cx, saved: &Status, before: Option<&Status>) -> Re
             cx.warn(format!("not restored: {what}, which this unit lacks"));
             continue;
         }
-        let new_source = saved.input(card).source.filter(|new| before.and_then(|b| b.input(card).source) != Some(*new));
-        if let Some(source) = new_source {
+        let pip_before = before.and_then(|before| before.pips().get(index).copied());
+        let mut pip_is_on = pip_before.map(|pip| pip.on);
+        let set_pip = |on| SetPip { card: PipCard::ALL[index], on: Flag(on) };
+        let source_before = before.and_then(|before| before.input(card).source);
+        if let Some(source) = saved.input(card).source.filter(|source| source_before != Some(*source)) {
+            // The manual allows a switch only in a "switching state", which may mean without PIP.
+            if pip_is_on == Some(true) {
+                attempt(cx, &what, set_pip(false)).await?;
+                pip_is_on = Some(false);
+            }
             attempt(cx, &what, SelectInput(Choice { source, card: None })).await?;
         }
         let Some(&pip) = saved.pips().get(index) else { continue };
-        let pip_before = before.map(|before| before.pips()[index]);
-        if let Some(source) = pip.source.filter(|new| pip_before.and_then(|pip| pip.source) != Some(*new)) {
+        if let Some(source) = pip.source.filter(|source| pip_before.and_then(|pip| pip.source) != Some(*source)) {
             attempt(cx, &what, SelectPipSource(Choice { source, card: None })).await?;
         }
-        if pip_before.is_none_or(|before| before.on != pip.on) {
-            attempt(cx, &what, SetPip { card: PipCard::ALL[index], on: Flag(pip.on) }).await?;
+        if pip_is_on != Some(pip.on) {
+            attempt(cx, &what, set_pip(pip.on)).await?;
         }
     }
     Ok(())

@@ -225,7 +225,7 @@ async fn wait_until_idle(cx: &Cx) -> Result<(), Error> {
     while status::if_askable(cx).await?.is_some_and(|status| status.busy) {
         if cx.now() >= deadline {
             let message = format!("the unit is still busy after {} s", LONGEST_SWITCH.as_secs());
- return Err(Error::new(Code::DeviceError, message));
+            return Err(Error::new(Code::DeviceError, message));
         }
         cx.sleep(BUSY_INTERVAL).await;
     }

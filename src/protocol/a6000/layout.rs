@@ -48,7 +48,8 @@ fn channels_of(card: Card, placements: [Placement; 4]) -> impl Iterator<Item = C
 
 impl Layout {
     fn channels(&self) -> Vec<Channel> {
-        let cards = [(Card::Multiwindow, self.multiwindow), (Card::OutputA, self.output_a), (Card::OutputB, self.output_b)];
+        let cards =
+            [(Card::Multiwindow, self.multiwindow), (Card::OutputA, self.output_a), (Card::OutputB, self.output_b)];
         cards.into_iter().flat_map(|(card, placements)| channels_of(card, placements)).collect()
     }
 }

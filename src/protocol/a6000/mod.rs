@@ -14,6 +14,8 @@ mod screens;
 mod source;
 mod status;
 mod table;
+#[cfg(test)]
+mod tests;
 mod values;
 mod windows;
 mod wire;

@@ -78,6 +78,8 @@ impl Write for CopyMode {
             ModeCard::Multiwindow => status.mode,
             ModeCard::Output => status.output_mode,
         });
-        ensure(current != Some(self.to), || format!("to must not be the current mode, {}; recall another first", self.to))
+        ensure(current != Some(self.to), || {
+            format!("to must not be the current mode, {}; recall another first", self.to)
+        })
     }
 }

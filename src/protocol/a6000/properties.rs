@@ -63,7 +63,11 @@ fn input(card: InputCard, label: &str) -> Vec<Property> {
     if matches!(card, InputCard::A | InputCard::B) {
         properties.extend([
             own("pip", "PIP", Flag, "pip/on").write_with("set_pip", "on", on_card()),
-            own("pip_source", "PIP source", sources(), "pip/source").write_with("select_pip_source", "source", on_card()),
+            own("pip_source", "PIP source", sources(), "pip/source").write_with(
+                "select_pip_source",
+                "source",
+                on_card(),
+            ),
             own("pip_signal", "PIP signal", Flag, "pip/signal"),
         ]);
     }

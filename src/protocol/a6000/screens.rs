@@ -45,7 +45,9 @@ impl Write for SetScreenSize {
         let resolution = status.and_then(|status| status.output_size()).unwrap_or(LARGEST_OUTPUT);
         for ((key, side), of_port) in ["width", "height"].into_iter().zip(self.size.sides()).zip(resolution.sides()) {
             let limit = of_port * ports;
-            ensure(side <= limit, || format!("{key} must be at most {limit} ({ports} ports of {of_port}), got {side}"))?;
+            ensure(side <= limit, || {
+                format!("{key} must be at most {limit} ({ports} ports of {of_port}), got {side}")
+            })?;
         }
         Ok(())
     }

@@ -121,7 +121,9 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, Error> {
         (code, content) => (WRITES, code & !ACKNOWLEDGE, content),
     };
     let decode_as = |row: &Row| match row.data {
-        Some(data) if content.len() > 1 => Ok(Decoded::Reply { command: row.name, data: data(content)?, address, error: None }),
+        Some(data) if content.len() > 1 => {
+            Ok(Decoded::Reply { command: row.name, data: data(content)?, address, error: None })
+        }
         _ => {
             let params = TYPE.command(row.name)?.invoke((row.params)(content)?).map_err(Error::malformed)?.params;
             Ok(Decoded::Request { command: row.name, params, address })

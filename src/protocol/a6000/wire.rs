@@ -39,7 +39,9 @@ pub fn first_gap(content: &impl Serialize) -> Option<String> {
     fn search(value: &Value) -> Option<String> {
         match value {
             Value::Null => Some(String::new()),
-            Value::Array(items) => items.iter().enumerate().find_map(|(at, item)| Some(format!("[{at}]{}", search(item)?))),
+            Value::Array(items) => {
+                items.iter().enumerate().find_map(|(at, item)| Some(format!("[{at}]{}", search(item)?)))
+            }
             Value::Object(fields) => fields.iter().find_map(|(key, field)| Some(format!(".{key}{}", search(field)?))),
             _ => None,
         }

@@ -2,6 +2,8 @@
 
 mod memory;
 mod reads;
+#[cfg(test)]
+mod tests;
 mod view;
 mod writes;
 
