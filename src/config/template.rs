@@ -83,7 +83,10 @@ fn evaluate(expression: &Expression, state: &State) -> Result<Value, Error> {
         let name = names.next().unwrap_or_default();
         let input = state.lookup(name).unwrap_or_default();
         let field = names.fold(input.clone(), |value, name| value.get_attr(name).unwrap_or_default());
-        if field.is_undefined() && !expression.asks_if_defined {
+        if let Some(asks_if_defined) = expression.asks_if_defined {
+            return Ok((asks_if_defined != field.is_undefined()).into());
+        }
+        if field.is_undefined() {
             return Ok(Value::UNDEFINED);
         }
         inputs.insert(name.to_owned(), input);

@@ -10,21 +10,29 @@ use crate::schema::{excerpt, nearest};
 pub const EVALUATE: &str = "_evaluate";
 pub const PLACEHOLDER: &str = "_placeholder";
 
-const KEYWORDS: [&str; 12] = ["and", "or", "not", "in", "is", "if", "else", "true", "false", "none", "loop", "self"];
+const KEYWORDS: &[&str] = &["and", "or", "not", "in", "is", "if", "else"];
+const CONSTANTS: &[&str] = &["true", "false", "none", "True", "False", "None"];
 const FUNCTIONS: [&str; 2] = ["range", "dict"];
 
 pub struct Expression {
     pub source: String,
     /// What it reads, such as `spaces.free`.
     pub inputs: Vec<String>,
-    /// It is only `name is defined` or the like, which is true or false whatever is missing.
-    pub asks_if_defined: bool,
+    /// True for `name is defined` alone and false for its opposite, which have an answer whatever is missing.
+    pub asks_if_defined: Option<bool>,
 }
 
 /// Whether a template can call a value by this name.
 pub fn is_name(name: &str) -> bool {
-    let is_word = name.starts_with(|c: char| c.is_ascii_alphabetic()) && name.chars().all(tags::is_word_part);
-    is_word && !KEYWORDS.contains(&name.to_lowercase().as_str())
+    is_variable(name) && !name.starts_with('_') && name != "loop"
+}
+
+fn is_identifier(word: &str) -> bool {
+    word.starts_with(|c: char| !c.is_ascii_digit()) && word.chars().all(tags::is_word_part)
+}
+
+fn is_variable(word: &str) -> bool {
+    is_identifier(word) && !KEYWORDS.contains(&word) && !CONSTANTS.contains(&word)
 }
 
 pub fn rewrite<'a>(
@@ -104,23 +112,23 @@ impl Rewriter<'_> {
     /// Keeps the expression, and returns the call that gives its value.
     fn lift(&mut self, source: &str) -> Result<String, String> {
         let source = source.trim().to_owned();
-        let compiled = self.environment.compile_expression_owned(source.clone()).map_err(explain)?;
-        let mut inputs: Vec<_> = compiled.undeclared_variables(true).into_iter().collect();
-        inputs.sort();
+        self.environment.compile_expression_owned(source.clone()).map_err(explain)?;
         let words = tags::words(&source);
         let words: Vec<_> = words.iter().map(String::as_str).collect();
         self.check_calls(&words)?;
-        for name in inputs.iter().filter_map(|path| path.split('.').next()) {
-            let is_function = FUNCTIONS.contains(&name) && words.windows(2).any(|pair| pair == [name, "("]);
-            if !is_function && !self.names.iter().any(|known| known == name) {
-                return Err(self.unknown_name(name));
-            }
+        let inputs = inputs(&words);
+        let mut names = inputs.iter().filter_map(|path| path.split('.').next());
+        if let Some(name) = names.find(|name| !self.names.iter().any(|known| known == name)) {
+            return Err(self.unknown_name(name));
         }
         let asks_if_defined = match words[..] {
-            [ref path @ .., "is", "not", "defined"] | [ref path @ .., "is", "defined" | "undefined"] => {
-                inputs == [path.concat()]
+            [ref path @ .., "is", "defined"] if inputs == [path.concat()] => Some(true),
+            [ref path @ .., "is", "not", "defined"] | [ref path @ .., "is", "undefined"]
+                if inputs == [path.concat()] =>
+            {
+                Some(false)
             }
-            _ => false,
+            _ => None,
         };
         self.expressions.push(Expression { source, inputs, asks_if_defined });
         Ok(format!("{EVALUATE}({})", self.expressions.len() - 1))
@@ -148,6 +156,21 @@ impl Rewriter<'_> {
         }
         Ok(())
     }
+}
+
+/// The variables that an expression reads, each with the fields that follow it. minijinja's own list
+/// overlooks the `name` of `name[:2]`.
+fn inputs(words: &[&str]) -> Vec<String> {
+    let input = |(index, word): (usize, &&str)| {
+        let (before, after) = (&words[..index], &words[index + 1..]);
+        let is_field_filter_or_test = matches!(before, [.., "." | "|" | "is"] | [.., "is", "not"]);
+        let is_argument_name = matches!(after, ["=", next, ..] if *next != "=");
+        let is_function = FUNCTIONS.contains(word) && after.starts_with(&["("]);
+        let fields = after.chunks(2).take_while(|pair| matches!(pair, [".", field] if is_identifier(field)));
+        let is_input = is_variable(word) && !is_field_filter_or_test && !is_argument_name && !is_function;
+        is_input.then(|| fields.flatten().fold(word.to_string(), |path, part| path + part))
+    };
+    words.iter().enumerate().filter_map(input).collect()
 }
 
 /// `a if b` is undefined where `b` is false, and should show as nothing, not as the placeholder.

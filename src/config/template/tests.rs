@@ -26,6 +26,7 @@ fn with_every_value_there_the_text_is_what_minijinja_gives() {
         "a  {{- temp -}}  b  {%- if true -%}  c  {%- endif -%}  d\n",
         r#"{ {# {{ no }} #}{{ "}} \" | no" }} {{ {'a': {'b': temp}}['a'].b }} } 100%"#,
         "{{ 'ok' if temp is not none else 'no' }}{{ 1 < temp < 30 }}{{ (temp, 1)[0] }}",
+        "{{ temp | round(precision=1) }} {{ temp == 1e3 }} {{ not temp }} {{ 3 not in list }} {{ temp is undefined }}",
         "",
     ] {
         let expected = Environment::new().render_str(template, Serde(&values)).unwrap();

@@ -112,7 +112,7 @@ fn a_fault_in_live_values_is_named_once() {
         ("template = 'x'; style.colour = 'red'", "did you mean color?"),
         ("template = 'x'; style.align = 'up'", "style.align must be"),
     ] {
-        assert_only_fault(&bus("", &[&format!("type = 'fontcard'; {keys}")]), fault);
+        assert_only_fault(&bus("", &[&format!("type = 'ql62'; {keys}")]), fault);
     }
     assert_only_fault(&bus("", &["type = 'a6000'; template = 'x'"]), "shows no text");
 }
