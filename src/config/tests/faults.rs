@@ -90,6 +90,8 @@ fn a_fault_in_the_devices_of_a_port_is_named_once() {
         (bus("", &["type = 'qdm12864'", "type = 'qdm12864'"]), "give each a port"),
         (bus("", &["type = 'qdm12864'; width = 1"]), "belongs to a device of type fontcard or eq2013"),
         (bus("", &["type = 'ql62'; replies = true", "type = 'qdm12864'"]), "can damage other units"),
+        (bus("", &["type = 'fontcard'; width = 64"]), "config.toml:4: devices.d0: width and height"),
+        (bus("", &["type = 'fontcard'; width = 64; height = 'tall'"]), "d0.height must be"),
         (bus("", &[sign]), "type eq2013 has no factory rate"),
         (bus("baud = 'fast'", &[sign]), "baud must be"),
         (bus("", &[card, "type = 'qdm12864'"]), "differ (qdm12864 9600, fontcard 115200)"),
