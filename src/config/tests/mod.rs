@@ -85,6 +85,8 @@ fn the_examples_in_the_manual_load_and_so_does_their_effective_form() {
     for config in configs {
         assert_eq!(Site::new(config.effective()).config(), config);
     }
+    let faulty = examples[0].trim_start().replace("port = \"bus1\"", "port = \"bus2\"\nadress = 0x0102");
+    assert!(MANUAL.contains(&Site::new(faulty).problems().join("\n")));
 }
 
 #[test]
