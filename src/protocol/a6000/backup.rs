@@ -9,8 +9,8 @@ use super::inputs::{Choice, SelectInput, SelectPipSource, SetPip};
 use super::layout::{GetLayout, Layout};
 use super::modes::{LAST_CALLABLE, MODES, ModeCard, RecallMode};
 use super::resolution::{SetCustomResolution, SetResolution};
-use super::screens::{GetPanelAreas, GetScreenSizes, Panels, SetPanelAreas, SetScreenSize, screens_in};
-use super::status::{self, Status};
+use super::screens::{GetPanelAreas, GetScreenSizes, Panels, SetPanelArea, SetScreenSize, screens_in};
+use super::status::{self, Port, Status};
 use super::values::{Card, Flag, InputCard, Ordinal, PipCard, Size, name};
 use super::windows::SelectChannel;
 use super::{A6000, modes, wire};
@@ -81,7 +81,7 @@ impl Command<A6000> for Document {
         // The resolution limits the screens, and they the panels.
         restore_resolution(&cx, &saved, before.as_ref()).await?;
         for (mode, stored) in (0..).zip(&modes) {
-            restore_screens(&cx, mode, stored, saved.screens).await?;
+            restore_screens(&cx, mode, stored, &saved).await?;
         }
 
         write(&cx, ImportInputs(inputs)).await?;
@@ -122,14 +122,15 @@ impl Document {
 }
 
 /// Writes what this unit may be unable to take, such as 50 Hz. That is a warning, and the rest goes on.
-async fn attempt(cx: &Cx, what: &str, command: impl Write) -> Result<(), Error> {
+/// Yields whether it was written.
+async fn attempt(cx: &Cx, what: &str, command: impl Write) -> Result<bool, Error> {
     const OUT_OF_RANGE: u32 = 0x0C;
     match write(cx, command).await {
         Err(error) if error.code.is_refusal() || error.device_code == Some(OUT_OF_RANGE) => {
             cx.warn(format!("not restored: {what}: {error}"));
-            Ok(())
+            Ok(false)
         }
-        result => result,
+        result => result.map(|()| true),
     }
 }
 
@@ -141,29 +142,44 @@ async fn restore_resolution(cx: &Cx, saved: &Status, before: Option<&Status>) ->
     match saved.resolution {
         None => cx.warn("not restored: the resolution, which the manual doesn't list"),
         Some(_) if !is_custom_new && before.is_some_and(|before| before.resolution == saved.resolution) => {}
-        Some(resolution) => attempt(cx, "the resolution", SetResolution::to(resolution)).await?,
+        Some(resolution) => {
+            attempt(cx, "the resolution", SetResolution::to(resolution)).await?;
+        }
     }
     Ok(())
 }
 
 /// Screens and panels can be written only into the current mode, so each mode that differs is recalled.
-async fn restore_screens(cx: &Cx, mode: u8, stored: &Mode, screen_count: u8) -> Result<(), Error> {
-    if cx.may_ask()
-        && screens_in(cx, mode).await?.iter().zip(&stored.screens).all(|(now, then)| now == then)
-        && read(cx, &GetPanelAreas { mode: Some(mode) }).await? == stored.panels
-    {
-        return Ok(());
+async fn restore_screens(cx: &Cx, mode: u8, stored: &Mode, saved: &Status) -> Result<(), Error> {
+    let mut panels: Vec<_> = saved.output_cards().into_iter().flat_map(|card| stored.panels.by_port(card)).collect();
+    if cx.may_ask() {
+        let current = read(cx, &GetPanelAreas { mode: Some(mode) }).await?;
+        panels.retain(|(port, area)| current.at(*port) != *area);
+        if panels.is_empty() && screens_in(cx, mode).await?.iter().zip(&stored.screens).all(|(now, then)| now == then) {
+            return Ok(());
+        }
     }
     if mode > LAST_CALLABLE {
         cx.warn(format!("not restored: the screens and panels of mode {mode}, which can't be recalled"));
         return Ok(());
     }
     write(cx, RecallMode { card: ModeCard::Output, mode }).await?;
-    for (screen, size) in Ordinal::ALL.into_iter().zip(&stored.screens) {
-        let what = format!("screen {} of mode {mode}", screen.index() + 1);
-        attempt(cx, &what, SetScreenSize { size: *size, screen: (screen_count > 1).then_some(screen) }).await?;
+    let set_screen = |screen, size| SetScreenSize { size, screen: (saved.screens > 1).then_some(screen) };
+
+    // A screen may have been shrunk after its panels were placed, so first make room for them all.
+    if let Some(room) = panels.iter().map(|(_, area)| area.reach()).reduce(Size::covering) {
+        attempt(cx, &format!("room for the panels of mode {mode}"), set_screen(Ordinal::ALL[0], room)).await?;
     }
-    attempt(cx, &format!("the panels of mode {mode}"), SetPanelAreas(stored.panels)).await
+    for (Port { card, channel }, area) in panels {
+        let what = format!("the panel of {} channel {} in mode {mode}", name(card), channel.index() + 1);
+        if attempt(cx, &what, SelectChannel { card: card.card(), channel }).await? {
+            attempt(cx, &what, SetPanelArea(area)).await?;
+        }
+    }
+    for (screen, size) in Ordinal::ALL.into_iter().zip(&stored.screens) {
+        attempt(cx, &format!("screen {} of mode {mode}", screen.index() + 1), set_screen(screen, *size)).await?;
+    }
+    Ok(())
 }
 
 /// Each switch takes a second or more, so only those that change something are made.

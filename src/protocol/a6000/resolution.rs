@@ -1,12 +1,14 @@
 //! The output cards' resolution.
 
+use std::ops::RangeInclusive;
+
 use binrw::{BinRead, BinWrite};
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 use super::conversation::{Cx, Impact, Write, complete};
 use super::status;
-use super::values::{Size, ensure};
+use super::values::{Size, ensure, limit};
 use crate::protocol::{Error, Spec};
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
@@ -108,31 +110,37 @@ impl Write for SetResolution {
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 pub struct CustomResolution {
-    /// 960 to 2160.
     pub width: Option<u16>,
-    /// 960 to 2160.
     pub height: Option<u16>,
     pub refresh_hz: Option<Rate>,
 }
+
+const SIDES: RangeInclusive<u16> = 960..=2160;
 
 impl CustomResolution {
     fn check(self) -> Result<(), Error> {
         for (key, side) in [("width", self.width), ("height", self.height)] {
             let Some(side) = side else { continue };
-            ensure((960..=2160).contains(&side), || format!("{key} must be 960 to 2160, got {side}"))?;
+            ensure(SIDES.contains(&side), || format!("{key} must be 960 to 2160, got {side}"))?;
         }
         let (Some(width), Some(height), Some(rate)) = (self.width, self.height, self.refresh_hz) else { return Ok(()) };
         let total = (u32::from(width) + 64) * (u32::from(height) + 24);
-        let limit = if rate == Rate::FIFTY { 2_970_000 } else { 2_475_000 };
-        ensure(total < limit, || {
-            format!("at {} Hz, (width + 64) * (height + 24) must be below {limit}, got {total}", rate.0)
+        let ceiling = if rate == Rate::FIFTY { 2_970_000 } else { 2_475_000 };
+        ensure(total < ceiling, || {
+            format!("at {} Hz, (width + 64) * (height + 24) must be below {ceiling}, got {total}", rate.0)
         })
     }
 }
 
 /// Defines the resolution `custom`, which `set_resolution` then applies. What is left out stays as it is.
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[schemars(transform = limit_sides)]
 pub struct SetCustomResolution(pub CustomResolution);
+
+fn limit_sides(schema: &mut Schema) {
+    limit(schema, "width", SIDES);
+    limit(schema, "height", SIDES);
+}
 
 impl Write for SetCustomResolution {
     const CODE: u8 = 0x1E;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::conversation::{Cx, Read, Write, complete, read};
 use super::layout::LARGEST_OUTPUT;
 use super::modes::{self, MODES};
-use super::status::{self, Status};
+use super::status::{self, Port, Status};
 use super::values::{Area, Card, Ordinal, OutputCard, Size, ensure, name};
 use crate::protocol::{Error, Spec};
 
@@ -80,7 +80,7 @@ pub async fn screens_in(cx: &Cx, mode: u8) -> Result<Vec<Size>, Error> {
     Ok(read(cx, &GetScreenSizes {}).await?.modes.into_iter().nth(mode.into()).unwrap_or_default())
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 pub struct Panels {
     /// The four ports; `{}` leaves one as it is.
@@ -90,8 +90,12 @@ pub struct Panels {
 }
 
 impl Panels {
-    fn of(&self, card: OutputCard) -> [Area; 4] {
-        card.pick(self.output_a, self.output_b)
+    pub fn at(&self, port: Port) -> Area {
+        port.card.pick(self.output_a, self.output_b)[usize::from(port.channel.index())]
+    }
+
+    pub fn by_port(&self, card: OutputCard) -> [(Port, Area); 4] {
+        Ordinal::ALL.map(|channel| Port { card, channel }).map(|port| (port, self.at(port)))
     }
 }
 
@@ -152,7 +156,7 @@ impl Room {
 /// Sets the part of the LED screen that the port selected by `select_channel` drives, in the current output
 /// mode. What is left out stays as it is.
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
-pub struct SetPanelArea(Area);
+pub struct SetPanelArea(pub Area);
 
 impl Write for SetPanelArea {
     const CODE: u8 = 0x21;
@@ -160,8 +164,8 @@ impl Write for SetPanelArea {
 
     async fn prepare(&mut self, cx: &Cx) -> Result<(), Error> {
         let current = async {
-            let (panels, Status { selected_output: port, .. }) = current_panels(cx).await?;
-            Ok(panels.of(port.card)[usize::from(port.channel.index())])
+            let (panels, status) = current_panels(cx).await?;
+            Ok(panels.at(status.selected_output))
         };
         complete(cx, &mut self.0, current).await?;
         Room::look_up(cx).await?.check("the panel", self.0)
@@ -171,7 +175,7 @@ impl Write for SetPanelArea {
 /// Sets the part of the LED screen that each port drives, in the current output mode. What is left out stays
 /// as it is.
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
-pub struct SetPanelAreas(pub Panels);
+pub struct SetPanelAreas(Panels);
 
 impl Write for SetPanelAreas {
     const CODE: u8 = 0x22;
@@ -181,8 +185,8 @@ impl Write for SetPanelAreas {
         complete(cx, &mut self.0, async { Ok(current_panels(cx).await?.0) }).await?;
         let room = Room::look_up(cx).await?;
         for card in &room.cards {
-            for (channel, panel) in (1..).zip(self.0.of(*card)) {
-                room.check(&format!("the panel of {} channel {channel}", name(card)), panel)?;
+            for (port, panel) in self.0.by_port(*card) {
+                room.check(&format!("the panel of {} channel {}", name(card), port.channel.index() + 1), panel)?;
             }
         }
         Ok(())

@@ -1,7 +1,9 @@
 //! Values that several commands share.
 
+use std::ops::RangeInclusive;
+
 use binrw::{BinRead, BinWrite};
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 use super::wire;
@@ -10,6 +12,14 @@ use crate::protocol::Error;
 /// The name by which users know a value.
 pub fn name(value: impl Serialize) -> String {
     wire::to_json(&value).as_str().unwrap_or_default().into()
+}
+
+/// Narrows a number in one command's schema. Its type also holds what a unit reports, which a backup must
+/// keep whatever it is.
+pub fn limit(schema: &mut Schema, key: &str, range: RangeInclusive<u16>) {
+    if let Some(number) = schema.pointer_mut(&format!("/properties/{key}")) {
+        (number["minimum"], number["maximum"]) = ((*range.start()).into(), (*range.end()).into());
+    }
 }
 
 pub fn ensure(holds: bool, complaint: impl FnOnce() -> String) -> Result<(), Error> {
@@ -114,6 +124,10 @@ impl Size {
         Size { width: Some(width), height: Some(height) }
     }
 
+    pub fn covering(self, other: Size) -> Size {
+        Size { width: self.width.max(other.width), height: self.height.max(other.height) }
+    }
+
     pub fn sides(self) -> [u32; 2] {
         [self.width, self.height].map(|side| side.unwrap_or(0).into())
     }
@@ -131,6 +145,12 @@ pub struct Area {
 impl Area {
     pub fn size(self) -> Size {
         Size { width: self.width, height: self.height }
+    }
+
+    /// The smallest surface that holds it.
+    pub fn reach(self) -> Size {
+        let end = |start: Option<u16>, extent: Option<u16>| start.unwrap_or(0).saturating_add(extent.unwrap_or(0));
+        Size::new(end(self.x, self.width), end(self.y, self.height))
     }
 
     /// What was left out counts as 0, so a partial area can be checked before it is completed.

@@ -4,12 +4,12 @@
 //! could land in another.
 
 use binrw::{BinRead, BinWrite};
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
 
 use super::conversation::{Cx, Impact, Read, Write, complete, need_look_up, read};
 use super::status;
-use super::values::{Card, Flag, InputCard, Ordinal, ensure, name};
+use super::values::{Card, Flag, InputCard, Ordinal, ensure, limit, name};
 use crate::protocol::{Error, Spec};
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -103,16 +103,21 @@ pub struct Border {
     red: Option<u8>,
     green: Option<u8>,
     blue: Option<u8>,
-    /// 3 to 127.
+    /// Its width.
     size: Option<u8>,
 }
 
 /// Sets a window's border. What is left out stays as it is.
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[schemars(transform = limit_size)]
 pub struct SetBorder {
     window: Ordinal,
     #[serde(flatten)]
     border: Border,
+}
+
+fn limit_size(schema: &mut Schema) {
+    limit(schema, "size", 3..=127);
 }
 
 impl Write for SetBorder {
@@ -120,9 +125,6 @@ impl Write for SetBorder {
     const SPEC: Spec = Spec::one_shot("set_border");
 
     async fn prepare(&mut self, cx: &Cx) -> Result<(), Error> {
-        if let Some(size) = self.border.size {
-            ensure((3..=127).contains(&size), || format!("size must be 3 to 127, got {size}"))?;
-        }
         let current = async { Ok(read(cx, &GetBorders {}).await?.borders[usize::from(self.window.index())]) };
         complete(cx, &mut self.border, current).await
     }

@@ -161,16 +161,20 @@ impl Processor {
         let percent = levels.iter().fold(100, |percent, level| percent * u32::from(*level) / NEUTRAL_BRIGHTNESS);
         let mut picture = Picture::new(size.0, size.1, [0; 3]);
         let input = self.input(window.card);
-        for (feed, share) in std::iter::once((input.main, 100)).chain(input.pip.map(|pip| (pip, 65))) {
+        let paste_feed = |picture: &mut Picture, feed: Feed, share: u32| {
             let area = scaled(feed.area, FULL_HD, size);
             let color = shade(CARD_COLORS[window.card], percent.min(150) * share / 100);
             picture.paste(&draw_feed(&feed, area, color), area.x as i32, area.y as i32);
+        };
+        paste_feed(&mut picture, input.main, 100);
+        picture.text(&format!("Window {}", window.number), 12, 10, 16, WHITE);
+        if let Some(pip) = input.pip {
+            paste_feed(&mut picture, pip, 65);
         }
         match settings[BORDERS + 5 * (window.number - 1)..][..5] {
             [1, red, green, blue, width] => outline(&mut picture, u32::from(width).div_ceil(SCALE), [red, green, blue]),
             _ => outline(&mut picture, 1, [0; 3]),
         }
-        picture.text(&format!("Window {}", window.number), 12, 10, 16, WHITE);
         picture
     }
 

@@ -76,6 +76,17 @@ fn a_restore_undoes_later_changes_even_when_it_is_indented() {
 }
 
 #[test]
+fn panels_that_no_longer_fit_their_screen_or_resolution_do_not_spoil_a_restore() {
+    let mut source = wall();
+    source.ok("set_panel_area", area(2000, 1000, 1000, 1000));
+    source.ok("set_screen_size", json!({"width": 1000, "height": 1000}));
+    source.ok("set_resolution", json!({"resolution": "1440x1440@60"}));
+    let mut target = wall();
+    assert_eq!(warnings(target.ok("restore", source.ok("backup", json!({})).data())), [""; 0]);
+    assert_eq!(settled_state(&mut target), settled_state(&mut source));
+}
+
+#[test]
 fn the_screens_of_a_mode_that_cannot_be_recalled_are_a_warning() {
     let mut source = configured();
     source.ok("copy_mode", json!({"card": "output", "from": 12, "to": 14}));

@@ -25,7 +25,8 @@ fn sample(schema: &Value, rng: &mut Rng) -> Value {
         Some("object") => {
             let is_required = |key: &str| schema["required"].as_array().is_some_and(|keys| keys.contains(&key.into()));
             let fields = schema["properties"].as_object().unwrap().iter();
-            fields.filter_map(|(key, own)| (is_required(key) || rng.bool()).then(|| (key, sample(own, rng)))).collect()
+            let given: Vec<_> = fields.filter(|(key, _)| is_required(key) || rng.bool()).collect();
+            given.into_iter().map(|(key, own)| (key, sample(own, rng))).collect()
         }
         _ => Value::Null,
     }
