@@ -95,7 +95,7 @@ fn break_lines(zone: &Zone, width: i32) -> Vec<Line> {
     let wraps = zone.effect != SCROLL_LEFT;
     let (mut lines, mut line) = (Vec::new(), Line::default());
     for span in &zone.spans {
-        for c in span.text.replace('\u{3000}', "  ").chars() {
+        for c in span.text.chars() {
             let color = COLORS[usize::from(span.color) - 1];
             let letter = Letter { c: if c == '\n' { ' ' } else { c }, size: span.font_size.into(), color };
             if wraps && c == '\n' {

@@ -18,7 +18,7 @@ pub fn panel(terminal: &Terminal, now: Instant) -> Picture {
     let mut dots = Picture::new(DOTS.0 as u32, DOTS.1 as u32, UNLIT_DOT);
     let ink = blend(UNLIT_DOT, LIT_DOT, contrast(terminal, now));
     for (row, text) in (0..).zip(terminal.rows()) {
-        dots.text(&text.replace('\u{3000}', "  "), 0, row * 16, 16, ink);
+        dots.text(&text, 0, row * 16, 16, ink);
     }
     let level = if terminal.backlight_on { f32::from(terminal.backlight_level) / 255.0 } else { 0.0 };
     let lit = |color| blend([0; 3], color, 0.2 + 0.8 * level.sqrt());

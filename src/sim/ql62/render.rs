@@ -72,11 +72,9 @@ fn rows(text: &str, size: i32, row_width: i32) -> Vec<String> {
 
 fn write(picture: &mut Picture, unit: &Ql62, text: &str, x: i32, y: i32) {
     let (size, level) = (unit.variant.glyph_size, 255 - 35 * unit.live.scrolling_layout.dimness);
-    // The font draws the wide space as a visible mark.
-    let text = text.replace('\u{3000}', "  ");
-    picture.text(&text, x + 2, y + 2, size, [16; 3]);
+    picture.text(text, x + 2, y + 2, size, [16; 3]);
     for stroke in 0..2 {
-        picture.text(&text, x + stroke, y, size, [level; 3]);
+        picture.text(text, x + stroke, y, size, [level; 3]);
     }
 }
 
