@@ -94,7 +94,7 @@ impl<const LIMIT: usize> BinWrite for Counted<LIMIT> {
 
 pub fn check_length(what: &str, bytes: &[u8], limit: usize) -> Result<(), Error> {
     match bytes.len() {
-        0 => Err(Error::invalid(format!("{what} must hold at least one character"))),
+        0 => Err(Error::invalid(format!("{what} can't be empty"))),
         length if length > limit => Err(Error::too_long(what, length, limit, "bytes")),
         _ => Ok(()),
     }

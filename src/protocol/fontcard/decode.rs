@@ -9,6 +9,10 @@ use super::{ROWS, TYPE};
 use crate::charset::Charset;
 use crate::protocol::{Decoded, Error};
 
+/// A reply doesn't say which packet of a transfer it answers.
+const UPLOADS: [(u16, &str); 4] =
+    [(0x0096, "upload_firmware"), (0x0104, "upload_font"), (0x0504, "upload_batch"), (0x0604, "upload_image")];
+
 pub fn frame(bytes: &[u8]) -> Result<Decoded, Error> {
     let frame = Frame::parse(bytes)?;
     if frame.code & REPLY == 0 {
@@ -16,18 +20,24 @@ pub fn frame(bytes: &[u8]) -> Result<Decoded, Error> {
         return Ok(Decoded::Request { command, params, address: Some(frame.destination.into()) });
     }
     let code = frame.code & !REPLY;
-    let row = rows_with(code).next().ok_or_else(|| unknown(code))?;
+    let (row, command) = rows_with(code).next().zip(name(code)).ok_or_else(|| unknown(code))?;
     let (data, error) = match frame.result() {
         Ok(reply) => ((row.read_reply)(Answer { source: frame.source, reply })?, None),
         Err(error) if error.device_code.is_some() => (Value::Null, Some(error)),
         Err(error) => return Err(error),
     };
     let data = if data.is_null() { json!({}) } else { data };
-    Ok(Decoded::Reply { command: row.spec.name, data, address: Some(frame.source.into()), error })
+    Ok(Decoded::Reply { command, data, address: Some(frame.source.into()), error })
 }
 
 fn rows_with(code: u16) -> impl Iterator<Item = &'static Row> {
     ROWS.iter().filter(move |row| row.codes.contains(&code))
+}
+
+/// The command that a code stands for, as far as that can be told without a content.
+pub fn name(code: u16) -> Option<&'static str> {
+    let upload = UPLOADS.iter().find(|(own, _)| *own == code).map(|(_, name)| *name);
+    upload.or_else(|| rows_with(code).next().map(|row| row.spec.name))
 }
 
 fn unknown(code: u16) -> Error {

@@ -126,7 +126,7 @@ pub enum ClockEntry {
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 pub struct Arrival<E: Transition> {
-    /// How it comes in.
+    /// How it comes in; by default at once.
     pub entry: E,
     /// The larger, the slower it comes in.
     pub entry_slowness: u16,
@@ -156,7 +156,7 @@ pub struct Blinking {
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 pub struct Departure<E: Transition> {
-    /// How it leaves.
+    /// How it leaves; by default it stays.
     pub exit: E,
     /// The larger, the slower it leaves.
     pub exit_slowness: u16,

@@ -134,7 +134,7 @@ impl Look {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 pub struct Area {
     /// The left edge, in pixels.
     #[serde(default)]

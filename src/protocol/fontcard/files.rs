@@ -98,9 +98,9 @@ requests! {
     #[brw(import(charset: Charset))]
     RenameBatch {
         #[brw(args(charset))]
-        name: Name,
+        pub name: Name,
         #[brw(args(charset))]
-        new_name: Name,
+        pub new_name: Name,
     } = 0x0506, Spec::one_shot("rename_batch").flash() => Done, hooks;
 
     /// Runs the commands of a batch file.

@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::Card;
-use super::frame::{BROADCAST, Frame, MAX_CONTENT_BYTES, refusal};
+use super::frame::{BROADCAST, Frame, refusal};
 use super::request::Answer;
-use crate::protocol::{Code, Effect, Error, Exchange, Nature, Purpose};
+use crate::protocol::{Code, Driver, Effect, Error, Exchange, Nature, Purpose};
 
 const POWER: u16 = 0x007A;
 const GET_SILENT_MODE: u16 = 0x0076;
@@ -58,17 +58,36 @@ pub fn skips_poll(cx: &Card) -> bool {
     is_poll_in_transfer(cx) || (cx.purpose() == Purpose::Poll && is_mute)
 }
 
+pub fn is_answered(cx: &Card, code: u16) -> bool {
+    let is_silent = cx.driver().silent;
+    cx.replies() && (!is_silent || ANSWERED_IN_SILENT_MODE.contains(&code))
+}
+
+/// Catches up on what a mute card couldn't be asked.
+pub fn poll_all_soon(cx: &Card) {
+    let polls = cx.driver().polls();
+    polls.into_iter().filter(|_| cx.replies()).for_each(|poll| cx.emit(Effect::PollSoon(poll.command)));
+}
+
 pub fn set_standby(cx: &Card, standby: bool) {
     let was = std::mem::replace(&mut cx.driver().standby, standby);
     cx.set_state("status", json!({"standby": standby}));
     if was && !standby {
         cx.driver().lose_screen();
         cx.emit(Effect::Restore);
+        let was_never_polled = cx.driver().flash.0.is_none();
+        if was_never_polled {
+            poll_all_soon(cx);
+        }
     }
 }
 
 fn standby_error() -> Error {
     Error::new(Code::Standby, "the card is in standby; switch it on with the power command")
+}
+
+fn is_ignored<T>(result: &Result<T, Error>) -> bool {
+    result.as_ref().is_err_and(|error| error.device_code == Some(refusal::IGNORED))
 }
 
 /// Yields what follows the result in the card's reply, if one is to be had.
@@ -77,52 +96,64 @@ pub async fn send(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, 
     if cx.driver().standby && ![POWER, GET_SILENT_MODE].contains(&code) {
         return Err(standby_error());
     }
-    let exchange = exchange_for(cx, packet)?;
-    let is_transfer = TRANSFERS.contains(&code);
-    if let Some(left) = transfer_left(cx).filter(|_| !is_transfer) {
-        cx.sleep(left).await;
-    }
-    let is_optional = cx.driver().standby;
-    let reply = cx.exchange(exchange).await;
-    if is_transfer {
-        cx.driver().transfer_until = Some(cx.now() + TRANSFER_LIFE);
-    }
-    let Some(reply) = reply? else {
-        return if is_optional && code == GET_SILENT_MODE { Err(standby_error()) } else { Ok(None) };
-    };
-    let frame = Frame::parse(&reply)?;
-    match frame.result() {
-        Ok(rest) => Ok(Some(Answer { source: frame.source, reply: rest.to_vec() })),
-        // The card has no other reason to ignore the mildest of queries.
-        Err(error) if error.device_code == Some(refusal::IGNORED) && code == GET_SILENT_MODE => {
-            set_standby(cx, true);
-            Err(standby_error())
+    let is_power_off = code == POWER && packet.content == [0];
+    let result = match TRANSFERS.contains(&code) {
+        true => send_in_transfer(cx, packet).await,
+        false => {
+            while let Some(left) = transfer_left(cx) {
+                cx.sleep(left).await;
+            }
+            send_now(cx, packet).await
         }
-        Err(error) if error.device_code == Some(refusal::IGNORED) && code == POWER => Ok(None),
-        Err(error) => Err(error),
+    };
+    if code == GET_SILENT_MODE && matches!(result, Ok(None)) {
+        return Err(standby_error());
     }
+    if !is_ignored(&result) {
+        return result;
+    }
+    // Nothing but standby makes a card ignore the mildest of queries.
+    let probe = Packet { code: GET_SILENT_MODE, content: Vec::new(), is_query: true, writes_flash: false };
+    if code != GET_SILENT_MODE && !is_power_off && !is_ignored(&send_now(cx, probe).await) {
+        return result;
+    }
+    cx.driver().answers_in_standby = true;
+    set_standby(cx, true);
+    if is_power_off { Ok(None) } else { Err(standby_error()) }
+}
+
+async fn send_in_transfer(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
+    let opens = packet.content.starts_with(&[0xFF; 4]);
+    let closes = !opens && packet.content.len() == 8;
+    let result = send_now(cx, packet).await;
+    let is_refused = result.as_ref().is_err_and(|error| error.device_code.is_some());
+    let is_over = (opens && is_refused) || (closes && (is_refused || result.is_ok()));
+    cx.driver().transfer_until = (!is_over).then(|| cx.now() + TRANSFER_LIFE);
+    result
+}
+
+async fn send_now(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
+    let Some(reply) = cx.exchange(exchange_for(cx, packet)?).await? else { return Ok(None) };
+    let frame = Frame::parse(&reply)?;
+    Ok(Some(Answer { source: frame.source, reply: frame.result()?.to_vec() }))
 }
 
 fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
     let Packet { code, content, is_query, writes_flash } = packet;
-    if content.len() > MAX_CONTENT_BYTES {
-        return Err(Error::too_long("the frame's content", content.len(), MAX_CONTENT_BYTES, "bytes"));
+    let is_answered = is_answered(cx, code);
+    if is_query && !is_answered {
+        cx.need_replies()?;
+        return Err(Error::unsupported("the card doesn't answer this in silent mode; see set_silent_mode"));
     }
     let mut card = cx.driver();
-    let is_muted = card.silent && !ANSWERED_IN_SILENT_MODE.contains(&code);
-    if is_query {
-        cx.need_replies()?;
-        if is_muted {
-            return Err(Error::unsupported("the card doesn't answer this in silent mode; see set_silent_mode"));
-        }
-    }
     card.transaction = card.transaction.wrapping_add(1);
     let destination = if BY_UID.contains(&code) { BROADCAST } else { cx.address() as u16 };
     let frame = Frame { destination, source: 0, transaction: card.transaction, code, content: &content };
-    let nature = match () {
-        () if is_query => Nature::Read,
-        () if TRANSFERS.contains(&code) || UNREPEATABLE.contains(&code) => Nature::Once,
-        () => Nature::Idempotent,
+    let is_unrepeatable = TRANSFERS.contains(&code) || UNREPEATABLE.contains(&code);
+    let nature = match (is_query, is_unrepeatable) {
+        (true, _) => Nature::Read,
+        (false, true) => Nature::Once,
+        (false, false) => Nature::Idempotent,
     };
     let exchange = Exchange {
         tagged: true,
@@ -130,9 +161,10 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
         ..Exchange::new(frame.to_bytes(card.settings.crc), nature)
     };
     let wakes = code == POWER && content != [0];
-    Ok(match () {
-        () if !cx.replies() || is_muted => exchange,
-        () if card.standby && !wakes => exchange.perhaps_reply(STANDBY_PATIENCE, frame.reply_matcher()),
-        () => exchange.reply(frame.reply_matcher()),
+    let may_stay_silent = card.standby && !card.answers_in_standby && !wakes;
+    Ok(match (is_answered, may_stay_silent) {
+        (false, _) => exchange,
+        (true, true) => exchange.perhaps_reply(STANDBY_PATIENCE, frame.reply_matcher()),
+        (true, false) => exchange.reply(frame.reply_matcher()),
     })
 }

@@ -1,6 +1,8 @@
 //! The font-card LED sign controller.
 
 mod addressing;
+mod batch;
+mod bitmap;
 mod clock;
 mod codec;
 mod decode;
@@ -12,14 +14,20 @@ mod files;
 mod frame;
 mod inventory;
 mod link;
+mod packets;
 mod panel;
 mod power;
 mod programs;
 mod request;
 mod settings;
+mod source;
 mod speech;
 mod text;
+mod upload;
 mod zones;
+
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
@@ -57,6 +65,7 @@ static ROWS: LazyLock<Vec<Row>> = LazyLock::new(|| {
         speech::rows,
         addressing::rows,
         panel::rows,
+        packets::rows,
     ];
     chapters.into_iter().flat_map(|rows| rows()).collect()
 });
@@ -106,6 +115,8 @@ pub struct Fontcard {
     replies: bool,
     transaction: u16,
     standby: bool,
+    /// Whether the card was seen to answer in standby, so that silence is an outage then too.
+    answers_in_standby: bool,
     silent: bool,
     /// Until when the card waits for the next packet of a transfer.
     transfer_until: Option<Instant>,
@@ -181,8 +192,16 @@ impl Driver for Fontcard {
             Entry::of::<Self, inventory::ListImages>(),
             Entry::of::<Self, inventory::ListBatches>(),
             Entry::of::<Self, inventory::ListZones>(),
+            Entry::of::<Self, upload::UploadFont>(),
+            Entry::of::<Self, upload::UploadImage>(),
+            Entry::of::<Self, batch::UploadBatch>(),
+            Entry::of::<Self, batch::DownloadBatch>(),
+            Entry::of::<Self, upload::UploadFirmware>(),
         ];
         commands.extend(ROWS.iter().map(|row| (row.entry)()));
+        // The reference then opens with what most users came for.
+        let common = ["text", "clear", "brightness", "power", "reboot"];
+        commands.sort_by_key(|entry| common.iter().position(|name| *name == entry.spec.name).unwrap_or(common.len()));
         commands
     }
 
@@ -241,7 +260,7 @@ impl Driver for Fontcard {
     }
 
     fn for_trial(&self) -> Self {
-        Fontcard { settings: self.settings.clone(), locale: self.locale, ..Fontcard::default() }
+        Fontcard { settings: self.settings.clone(), locale: self.locale, replies: self.replies, ..Fontcard::default() }
     }
 
     fn repaint_interval(&self) -> Option<Duration> {

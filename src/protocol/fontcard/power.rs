@@ -18,6 +18,8 @@ use crate::protocol::{Code, Command, Driver, Effect, Error, LineChange, Outcome,
 const MAX_LEVEL: u16 = 990;
 /// The manual gives no figure for a restart.
 const RESTART_TIME: Duration = Duration::from_secs(3);
+/// Nor does it say whether the card restarts after an upgrade.
+pub const UPGRADE_TIME: Duration = Duration::from_secs(10);
 const SETTINGS_RESET_TIME: Duration = Duration::from_secs(7);
 const FACTORY_RESET_TIME: Duration = Duration::from_secs(70);
 
@@ -244,14 +246,8 @@ fn note_silent_mode(cx: &Card, silent: bool) {
     let was = std::mem::replace(&mut cx.driver().silent, silent);
     cx.set_state("status", json!({"silent": silent}));
     if was && !silent {
-        poll_all_soon(cx);
+        link::poll_all_soon(cx);
     }
-}
-
-/// Catches up on what a mute card couldn't be asked.
-fn poll_all_soon(cx: &Card) {
-    let polls = cx.driver().polls();
-    polls.into_iter().for_each(|poll| cx.emit(Effect::PollSoon(poll.command)));
 }
 
 impl Hooks for GetSilentMode {
@@ -298,7 +294,10 @@ impl Command<Fontcard> for GetStatus {
         if link::is_poll_in_transfer(&cx) {
             return Ok(None);
         }
-        let schedule = cx.driver().schedule.clone();
+        let schedule = {
+            let card = cx.driver();
+            card.schedule.clone().filter(|_| !card.answers_in_standby)
+        };
         let is_due_off = schedule.zip(cx.local_time()).is_some_and(|(schedule, now)| schedule.is_off_at(now));
         // Of all queries, this one is answered in silent mode and also tells of that mode.
         let silent = match ask(&cx, GetSilentMode {}).await {

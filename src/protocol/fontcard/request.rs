@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::codec::{Pack, Unpack, text_rules};
 use super::fields::Encoding;
+use super::frame::MAX_CONTENT_BYTES;
 use super::link::{self, Packet};
 use super::{Card, Fontcard, settings};
 use crate::charset::Charset;
@@ -127,9 +128,13 @@ pub fn compile<R: Hooks>(request: &R, cx: &Card) -> Result<Packet, Error> {
     if let Some((text, _)) = request.wording() {
         cx.encode_text(text, text_rules(charset))?;
     }
+    let content = request.pack(charset)?;
+    if content.len() > MAX_CONTENT_BYTES {
+        return Err(Error::too_long("the frame's content", content.len(), MAX_CONTENT_BYTES, "bytes"));
+    }
     Ok(Packet {
         code: R::CODES[usize::from(request.timer() - 1)],
-        content: request.pack(charset)?,
+        content,
         is_query: R::DECLARATION.kind == Kind::Query,
         writes_flash: R::DECLARATION.flash || request.saves(),
     })
@@ -214,7 +219,7 @@ pub struct Row {
     pub compile: fn(&Value, &Card) -> Result<Packet, Error>,
 }
 
-fn parse<R: DeserializeOwned>(params: &Value) -> Result<R, Error> {
+pub fn parse<R: DeserializeOwned>(params: &Value) -> Result<R, Error> {
     R::deserialize(params).map_err(|error| Error::invalid(error.to_string()))
 }
 

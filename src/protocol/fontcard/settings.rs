@@ -193,11 +193,15 @@ pub async fn screen(cx: &Card) -> Result<Area, Error> {
 
 /// Asks for the card's locale, if it is unknown and this text depends on it.
 pub async fn learn_locale_for(cx: &Card, text: &str) -> Result<(), Error> {
+    if text.is_ascii() { Ok(()) } else { learn_locale(cx).await }
+}
+
+pub async fn learn_locale(cx: &Card) -> Result<(), Error> {
     let is_known = {
         let card = cx.driver();
         card.settings.locale.or(card.locale).is_some()
     };
-    if is_known || text.is_ascii() || !link::may_ask(cx) {
+    if is_known || !link::may_ask(cx) {
         return Ok(());
     }
     match ask(cx, GetLocale {}).await {

@@ -70,14 +70,14 @@ impl Text {
         }
     }
 
-    fn program(&self, zone: u16) -> PlayText {
+    fn program(&self) -> PlayText {
         let body = TextBody {
             look: Look { single_line: true, ..self.look },
             arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: self.slowness, hold_s: Seconds(0.0) },
             departure: Departure { exit: TextExit::MoveLeft, exit_slowness: self.slowness, times: None },
             text: Counted(self.text.replace("\r\n", " ").replace(['\r', '\n'], " ")),
         };
-        PlayText { zone: Zone(zone).into(), save: Save(false), body }
+        PlayText { zone: Zones::ALL, save: Save(false), body }
     }
 
     async fn show_still(&self, cx: &Card, screen: Area) -> Result<(), Error> {
@@ -91,10 +91,12 @@ impl Text {
     }
 
     async fn show_scrolling(&self, cx: &Card, screen: Area) -> Result<(), Error> {
+        // Compiled before the zone is known, so that a text which is refused changes nothing.
+        let mut program = compile(&self.program(), cx)?;
         // Made anew each time, the zone fits the screen and is there even if the card has restarted.
         stop_scrolling(cx).await?;
         let zone = free_zone(cx).await?;
-        let program = compile(&self.program(zone), cx)?;
+        program.content[..2].copy_from_slice(&zone.to_le_bytes());
         // Without `replace`, no zone that we have overlooked can come to harm.
         let create = CreateZone { zone: Zone(zone), replace: false, shape: Shape { area: screen, save: Save(false) } };
         let is_sure = link::may_ask(cx);

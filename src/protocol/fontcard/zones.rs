@@ -89,7 +89,7 @@ requests! {
     } = 0x030F, Spec::one_shot("delete_program").main("zone") => Done, hooks;
 }
 
-/// The zone's number. How many zones a card has depends on its model; all have 1 to 3.
+/// The zone's number. The manual promises 1 to 3; a card may have more.
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 pub struct Zone(#[schemars(range(min = 1, max = 255))] pub u16);
 
@@ -246,6 +246,7 @@ fn note_users_zone(cx: &Card, Zone(zone): Zone, shape: Shape) {
     let mut card = cx.driver();
     card.users_zones.insert(zone);
     if card.scroller == Scroller::In(zone) {
+        cx.warn(format!("scrolling text was playing in zone {zone}; send it again, and it takes another"));
         card.scroller = Scroller::Absent;
     }
     if shape.save.0 {
