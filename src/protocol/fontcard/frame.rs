@@ -109,6 +109,7 @@ pub mod refusal {
     pub const IGNORED: u32 = 30;
     pub const NO_ZONE: u32 = 38;
     pub const NO_PROGRAM: u32 = 39;
+    pub const OUT_OF_RANGE: u32 = 41;
     pub const BAD_FONT_NUMBER: u32 = 42;
     pub const NO_FONT: u32 = 43;
     pub const NO_EVENT: u32 = 46;

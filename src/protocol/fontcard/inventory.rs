@@ -6,10 +6,10 @@ use serde_json::{Value, json};
 
 use super::files::{GetBatchCount, GetBatchName, GetFontCount, GetFontInfo, GetFontNumber};
 use super::files::{GetImageCount, GetImageInfo, GetImageNumber};
-use super::frame::refusal::NO_PROGRAM;
+use super::frame::refusal::{NO_PROGRAM, NO_ZONE, OUT_OF_RANGE};
 use super::request::{ask, unless_refused};
 use super::text;
-use super::zones::{GetProgram, GetProgramNumbers, GetZone, GetZoneCount, GetZoneNumber, Lookup, Zone};
+use super::zones::{GetProgram, GetProgramNumbers, GetZoneCount, GetZoneNumber, Lookup, Shape, Zone, shape_of};
 use super::{Card, Fontcard, link};
 use crate::protocol::{Command, Error, Outcome, Spec};
 
@@ -113,12 +113,10 @@ impl Command<Fontcard> for ListZones {
         let (mut zones, mut room) = (Vec::new(), usize::from(MAX_LISTED));
         let mut saved_zones = std::collections::BTreeSet::new();
         for index in 0..count.min(MAX_ZONES) {
-            let zone = ask(&cx, GetZoneNumber { index }).await?.zone;
-            let shape = ask(&cx, GetZone { zone }).await?;
-            if text::is_scroll_zone(&cx, zone.0, shape) {
+            let Some((zone, shape)) = listed_zone(&cx, index).await? else {
                 count -= 1;
                 continue;
-            }
+            };
             saved_zones.extend(shape.save.0.then_some(zone.0));
             let programs = programs_of(&cx, zone, room).await?;
             room -= programs.len();
@@ -127,6 +125,15 @@ impl Command<Fontcard> for ListZones {
         cx.driver().saved_zones = saved_zones;
         publish(&cx, "zones", count.into(), zones)
     }
+}
+
+/// None for the zone of scrolling text, which may also go while a poll is listing it.
+async fn listed_zone(cx: &Card, index: u16) -> Result<Option<(Zone, Shape)>, Error> {
+    let Some(listed) = unless_refused(&[NO_ZONE, OUT_OF_RANGE], ask(cx, GetZoneNumber { index }).await)? else {
+        return Ok(None);
+    };
+    let shape = shape_of(cx, listed.zone.0).await?.filter(|shape| !text::is_scroll_zone(cx, listed.zone.0, *shape));
+    Ok(shape.map(|shape| (listed.zone, shape)))
 }
 
 async fn programs_of(cx: &Card, zone: Zone, most: usize) -> Result<Vec<Value>, Error> {

@@ -22,6 +22,7 @@ mod request;
 mod settings;
 mod source;
 mod speech;
+mod stored_program;
 mod text;
 mod upload;
 mod zones;

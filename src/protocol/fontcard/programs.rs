@@ -1,6 +1,6 @@
 //! The programs that play in zones.
 
-use binrw::{BinRead, BinWrite, binread, binrw};
+use binrw::{BinRead, BinWrite, binrw};
 use jiff::SignedDuration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,7 +17,7 @@ use super::zones::{self, Save, Zone, Zones};
 use crate::charset::Charset;
 use crate::protocol::{Error, Purpose, Spec};
 
-const MAX_FORMAT_BYTES: usize = 256;
+pub const MAX_FORMAT_BYTES: usize = 256;
 const MAX_QR_BYTES: usize = 128;
 const DAY_S: u32 = 86_400;
 
@@ -121,7 +121,7 @@ pub struct Slot {
 #[serde(default)]
 #[br(map = |bits: u32| Style { save: is_set(bits, 1), erase: is_set(bits, 2), queue: is_set(bits, 3) })]
 #[bw(map = |style: &Style| u32::from(style.save) << 1 | u32::from(style.erase) << 2 | u32::from(style.queue) << 3)]
-struct Style {
+pub struct Style {
     /// Keeps it in flash, if its zone is saved too.
     save: bool,
     /// Erases the zone when the program starts.
@@ -303,88 +303,13 @@ impl Zero {
     }
 }
 
-/// A program as the card gives it back.
-#[binread]
-#[derive(Serialize)]
-#[br(import(charset: Charset))]
-pub struct StoredProgram {
-    #[br(pad_before = 1)]
-    program: u8,
-    #[br(temp)]
-    kind: u16,
-    #[serde(flatten)]
-    style: Style,
-    #[br(temp)]
-    size: u16,
-    #[serde(flatten)]
-    #[br(args(kind, size, charset))]
-    body: Body,
-}
-
-#[derive(Serialize, BinRead)]
-#[serde(tag = "command", rename_all = "snake_case")]
-#[br(import(kind: u16, size: u16, charset: Charset))]
-enum Body {
-    #[br(pre_assert(kind == 1))]
-    PlayText(#[br(args(charset))] TextBody),
-    #[br(pre_assert(kind == 2))]
-    PlayImage(ImageBody),
-    #[br(pre_assert(kind == 2))]
-    PlayQrCode(QrBody),
-    #[br(pre_assert(kind == 4 && size >= 8))]
-    PlaySimpleClock(Face),
-    // The manual prints the offset as two bytes here, and as four where it is set.
-    #[br(pre_assert(kind == 4))]
-    #[serde(rename = "play_simple_clock")]
-    ShortSimpleClock {
-        #[serde(flatten)]
-        look: Look,
-        offset_s: i16,
-    },
-    #[br(pre_assert(kind == 5))]
-    PlayClock(#[br(args(charset))] ClockBody),
-    #[br(pre_assert(kind == 5))]
-    #[serde(rename = "play_clock")]
-    ShortClock {
-        #[serde(flatten)]
-        look: Look,
-        offset_s: i16,
-        #[br(args(charset))]
-        format: Counted<MAX_FORMAT_BYTES>,
-    },
-    #[br(pre_assert(kind == 7))]
-    PlayCountdown(#[br(args(charset))] CountBody),
-    #[br(pre_assert(kind == 8))]
-    PlayCountUp(#[br(args(charset))] CountBody),
-    // The manual has no request that makes one.
-    #[br(pre_assert(kind == 9))]
-    Table {
-        #[serde(flatten)]
-        look: Look,
-        flags: u32,
-        #[br(args(charset))]
-        format: Counted<MAX_TEXT_BYTES>,
-    },
-    #[br(pre_assert(kind == 10))]
-    PlayAnimatedClock(#[br(args(charset))] AnimatedClockBody),
-    /// One program that the manual doesn't describe must not hide the others.
-    Unknown {
-        #[br(calc = kind)]
-        type_code: u16,
-        #[br(count = size)]
-        #[serde(with = "hex")]
-        hex: Vec<u8>,
-    },
-}
-
-impl From<Zone> for Zones {
-    fn from(zone: Zone) -> Self {
-        Zones::One(zone)
+fn note_playing(cx: &Card, zones: Zones, saves: bool) {
+    let mut card = cx.driver();
+    card.is_idle = false;
+    let is_temporary = |zone: &u16| card.users_zones.contains(zone) && !card.saved_zones.contains(zone);
+    if let Some(zone) = zones.number().filter(|zone| saves && is_temporary(zone)) {
+        cx.warn(format!("the card doesn't save the program, since zone {zone} is temporary"));
     }
-}
-
-fn note_playing(cx: &Card) {
-    cx.driver().is_idle = false;
     zones::note_change(cx);
 }
 
@@ -402,7 +327,7 @@ macro_rules! program_hooks {
             }
 
             fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
-                note_playing(cx);
+                note_playing(cx, self.zone.into(), self.saves());
             }
 
             $($more)*
@@ -458,6 +383,6 @@ impl Hooks for PlayText {
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
-        note_playing(cx);
+        note_playing(cx, self.zone, self.saves());
     }
 }

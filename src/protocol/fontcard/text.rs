@@ -14,7 +14,7 @@ use super::link::{self, Packet};
 use super::power::Clear;
 use super::programs::{PlayText, TextBody};
 use super::request::{Hooks, ask, compile, unless_refused};
-use super::zones::{Choice, CreateZone, DeleteProgram, DeleteZone, GetZone, GetZoneCount, Save, Shape, Zone, Zones};
+use super::zones::{Choice, CreateZone, DeleteProgram, DeleteZone, GetZoneCount, Save, Shape, Zone, Zones, shape_of};
 use super::{Card, Fontcard, settings};
 use crate::charset::{self, Charset};
 use crate::protocol::{Command, Effect, Error, Outcome, Purpose, Spec, standard};
@@ -136,10 +136,6 @@ impl Command<Fontcard> for Text {
 
 async fn send<R: Hooks>(cx: &Card, request: R, harmless: &[u32]) -> Result<(), Error> {
     unless_refused(harmless, link::send(cx, compile(&request, cx)?).await).map(drop)
-}
-
-async fn shape_of(cx: &Card, zone: u16) -> Result<Option<Shape>, Error> {
-    unless_refused(&[NO_ZONE], ask(cx, GetZone { zone: Zone(zone) }).await)
 }
 
 fn candidates(cx: &Card) -> Vec<u16> {

@@ -5,13 +5,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Card;
 use super::fields::{Area, is_set, yes};
 use super::frame::refusal;
-use super::programs::StoredProgram;
-use super::request::{Answer, Done, Hooks, requests};
+use super::request::{Answer, Done, Hooks, ask, requests, unless_refused};
+use super::stored_program::StoredProgram;
 use super::text::Scroller;
-use crate::protocol::{Effect, Purpose, Spec};
+use super::{Card, link};
+use crate::protocol::{Effect, Error, Purpose, Spec};
 
 const EVERY_ZONE: u16 = 0xFFFF;
 const EVERY_PROGRAM: u8 = 0xFF;
@@ -107,6 +107,12 @@ pub enum Every {
 pub enum Zones {
     One(Zone),
     Every(Every),
+}
+
+impl From<Zone> for Zones {
+    fn from(zone: Zone) -> Self {
+        Zones::One(zone)
+    }
 }
 
 impl Zones {
@@ -235,6 +241,11 @@ pub struct ProgramNumbers {
     pub programs: Vec<u8>,
 }
 
+/// None where there is no such zone.
+pub async fn shape_of(cx: &Card, zone: u16) -> Result<Option<Shape>, Error> {
+    unless_refused(&[refusal::NO_ZONE], ask(cx, GetZone { zone: Zone(zone) }).await)
+}
+
 /// Has the inventory follow a user's change. Replays change nothing in it, and scrolling text isn't listed.
 pub fn note_change(cx: &Card) {
     if cx.purpose() == Purpose::Command && cx.replies() {
@@ -271,6 +282,14 @@ impl Hooks for CreateZone {
         self.shape.save.0
     }
 
+    /// The zone may have been saved since, and a replay must not delete it then.
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        if cx.purpose() == Purpose::Replay && self.replace {
+            self.replace = link::may_ask(cx) && shape_of(cx, self.zone.0).await?.is_some_and(|shape| !shape.save.0);
+        }
+        Ok(())
+    }
+
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_users_zone(cx, self.zone, self.shape);
     }
@@ -286,11 +305,6 @@ impl Hooks for CreateZone {
 impl Hooks for ChangeZone {
     fn sets(&self) -> String {
         Zones::One(self.zone).below(ZONES) + "/shape"
-    }
-
-    /// A replay of the temporary zone would delete the saved one.
-    fn undoes(&self) -> Vec<String> {
-        self.saves().then(|| Zones::One(self.zone).below(ZONES)).into_iter().collect()
     }
 
     fn saves(&self) -> bool {

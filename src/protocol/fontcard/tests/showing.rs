@@ -155,6 +155,19 @@ fn a_zone_ends_its_programs_and_text_ends_neither() {
 }
 
 #[test]
+fn a_replayed_zone_is_made_again_unless_it_has_been_saved_since() {
+    let mut card = card();
+    let zone = json!({"zone": 1, "width": 64, "height": 16});
+    run_as(&mut card, Purpose::Replay, "create_zone", zone.clone());
+    let run = card.ok("play_text", json!({"zone": 1, "text": "A", "save": true}));
+    assert!(matches!(&run.effects[0], Effect::Warning(warning) if warning.contains("zone 1 is temporary")));
+    card.ok("change_zone", json!({"zone": 1, "width": 64, "height": 16, "save": true}));
+    restart_agent(&mut card);
+    run_as(&mut card, Purpose::Replay, "create_zone", zone);
+    assert_eq!(card.state()["zones"][0]["saved"], true);
+}
+
+#[test]
 fn the_inventory_lists_zones_with_their_programs() {
     let mut card = card();
     card.ok("create_zone", json!({"zone": 1, "width": 64, "height": 16, "save": true}));

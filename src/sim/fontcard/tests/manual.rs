@@ -2,13 +2,13 @@
 
 use super::*;
 
-const FRAMES: &str = include_str!("printed.tsv");
+const FRAMES: &str = include_str!("../../../../tests/fixtures/fontcard-frames.tsv");
 /// 批处理1
 const BATCH_1: &[u8] = b"\xC5\xFA\xB4\xA6\xC0\xED1\0";
 
 fn printed(line: u32) -> Vec<u8> {
     let row = FRAMES.lines().find(|row| row.starts_with(&format!("{line}\t"))).unwrap();
-    hex(row.split_once('\t').unwrap().1)
+    hex(row.rsplit_once('\t').unwrap().1)
 }
 
 impl Bench {
