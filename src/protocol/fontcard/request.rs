@@ -208,13 +208,15 @@ impl<R: Hooks> Command<Fontcard> for R {
     }
 }
 
+/// The parameters that a content stands for, and the content that they give back.
+type Reading = (Value, Vec<u8>);
+
 /// A request with its type erased.
 pub struct Row {
     pub spec: Spec,
     pub codes: &'static [u16],
     pub entry: fn() -> Entry,
-    /// The parameters that a content stands for, and the content that they give back.
-    pub read_request: fn(&[u8], Charset) -> Result<(Value, Vec<u8>), Error>,
+    pub read_request: fn(&[u8], Charset) -> Result<Reading, Error>,
     pub read_reply: fn(Answer<&[u8]>) -> Result<Value, Error>,
     pub compile: fn(&Value, &Card) -> Result<Packet, Error>,
 }

@@ -207,7 +207,8 @@ pub async fn learn_locale(cx: &Card) -> Result<(), Error> {
     match ask(cx, GetLocale {}).await {
         // Firmware that lacks the query is still to show its text.
         Err(error) if error.code == Code::DeviceError => cx.driver().locale = Some(936),
-        other => drop(other?),
+        Err(error) => return Err(error),
+        Ok(_) => {}
     }
     Ok(())
 }

@@ -150,6 +150,9 @@ fn silent_mode_is_no_outage_also_after_the_agent_restarts() {
     card.ok("text", json!({"text": "欢迎"}));
     assert_eq!(card.state()["text"], "欢迎");
     assert_eq!(card.error("get_flash_free", json!({})).code, Code::Unsupported);
+    assert_eq!(card.error("upload_firmware", json!({"data": "AQID"})).code, Code::Unsupported);
+    card.ok("upload_batch", json!({"name": "a", "commands": [{"command": "clear"}]}));
+    assert_eq!(card.state()["batches"], json!(["a"]));
     assert!(card.ok("set_silent_mode", json!({"on": false})).effects.contains(&Effect::PollSoon("list_fonts")));
     card.ok("get_flash_free", json!({}));
 }
