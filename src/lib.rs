@@ -3,14 +3,26 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod agent;
 mod charset;
+mod cli;
+mod commission;
 mod config;
+mod device;
+mod homeassistant;
+mod hub;
+mod live;
+mod mqtt;
 mod port;
+mod preview;
 mod protocol;
 mod schema;
 mod sim;
+mod sparkplug;
+mod store;
+mod web;
 
 /// Runs the command line with this process's arguments.
 pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::SUCCESS
+    cli::main()
 }

@@ -41,6 +41,11 @@ pub enum Code {
 }
 
 impl Code {
+    /// As results spell it.
+    pub fn name(self) -> String {
+        serde_json::json!(self).as_str().unwrap_or_default().into()
+    }
+
     /// Whether the fault lies in the command, rather than in the device or the way to it.
     pub fn is_refusal(self) -> bool {
         !matches!(self, Code::DeviceError | Code::Expired) && !self.is_outage()

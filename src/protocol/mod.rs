@@ -43,6 +43,11 @@ pub fn to_hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
 }
 
+/// Enough of some bytes to recognise them in a message.
+pub fn excerpt_hex(bytes: &[u8]) -> String {
+    crate::schema::excerpt(&to_hex(&bytes[..bytes.len().min(32)]))
+}
+
 /// Reads hex as people paste it: in either case, with or without spaces, commas, colons and `0x`.
 pub fn from_hex(text: &str) -> Result<Vec<u8>, Error> {
     let groups = text.split(|c: char| c.is_whitespace() || matches!(c, ',' | ':' | '-'));

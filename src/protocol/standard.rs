@@ -124,3 +124,9 @@ pub(super) fn properties(kind: &DeviceType) -> Vec<Property> {
     properties.retain(|property| property.write.as_ref().is_none_or(|write| kind.entry(write.command).is_some()));
     properties
 }
+
+/// What the parameters of `text` read as, also where they give it in coloured spans.
+pub fn plain_text(params: &serde_json::Value) -> String {
+    let spans = params["spans"].as_array().into_iter().flatten();
+    std::iter::once(params).chain(spans).filter_map(|part| part["text"].as_str()).collect()
+}

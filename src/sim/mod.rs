@@ -1,8 +1,11 @@
 //! A model of each device, written from its manual and sharing no codec with `protocol`: frames in;
 //! replies, state and pixels out. The models serve tests, `simulate`, the demo and the preview.
 
+mod bench;
+mod outlet;
 mod picture;
 mod rehearsal;
+mod server;
 
 mod a6000;
 mod eq2013;
@@ -16,8 +19,11 @@ use serde_json::Value;
 
 use crate::protocol::{DeviceType, Scan};
 
+pub use bench::{Arrival, Bench, Observation, Unit};
+pub use outlet::Outlet;
 pub use picture::{Picture, Rgb};
 pub use rehearsal::{Rehearsal, Run};
+pub use server::{Mishap, Server};
 
 pub trait Model: Send {
     /// Whether the bytes (never none) begin with a frame of this device type, for any address and

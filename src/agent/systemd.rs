@@ -1,0 +1,70 @@
+//! Readiness, the status line and the watchdog. Without systemd none of it does anything.
+
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+use tokio::time::{Instant, sleep_until};
+
+use crate::hub::{Health, Hub};
+
+const STATUS_INTERVAL: Duration = Duration::from_secs(5);
+
+pub(super) struct Supervisor {
+    /// None without systemd.
+    interval: Option<Duration>,
+    reported_at: Instant,
+}
+
+impl Supervisor {
+    pub fn new() -> Self {
+        let by_watchdog = sd_notify::watchdog_enabled().map_or(STATUS_INTERVAL, |limit| limit / 4);
+        let interval = std::env::var_os("NOTIFY_SOCKET").map(|_| by_watchdog.min(STATUS_INTERVAL));
+        Supervisor { interval, reported_at: Instant::now() }
+    }
+
+    pub fn ready(&self, health: &Health) {
+        notify(&[NotifyState::Ready, NotifyState::Status(&status_line(health))]);
+    }
+
+    pub fn reloading(&self) {
+        let now = NotifyState::monotonic_usec_now();
+        notify(&std::iter::once(NotifyState::Reloading).chain(now).collect::<Vec<_>>());
+    }
+
+    pub fn stopping(&self) {
+        notify(&[NotifyState::Stopping]);
+    }
+
+    pub async fn due(&self) {
+        match self.interval {
+            Some(interval) => sleep_until(self.reported_at + interval).await,
+            None => std::future::pending().await,
+        }
+    }
+
+    pub fn report(&mut self, hub: &Hub, is_moving: bool) {
+        self.reported_at = Instant::now();
+        notify(&[NotifyState::Status(&status_line(&hub.health()))]);
+        if is_moving {
+            notify(&[NotifyState::Watchdog]);
+        }
+    }
+}
+
+fn notify(states: &[NotifyState]) {
+    if let Err(error) = sd_notify::notify(states) {
+        tracing::debug!("can't notify systemd: {error}");
+    }
+}
+
+fn status_line(health: &Health) -> String {
+    let online = health.devices.values().filter(|device| device.online == Some(true)).count();
+    let open = health.ports.values().filter(|port| port.state == "open").count();
+    format!(
+        "broker {}, {open} of {} ports open, {online} of {} devices online{}",
+        if health.mqtt.connected { "connected" } else { "not connected" },
+        health.ports.len(),
+        health.devices.len(),
+        if health.config_error.is_some() { ", reload refused" } else { "" },
+    )
+}

@@ -1,0 +1,62 @@
+use std::ffi::OsString;
+use std::io::Read;
+use std::os::unix::ffi::OsStringExt;
+
+use crate::config;
+use crate::protocol::{DeviceType, Effect, Purpose, payload, to_hex};
+use crate::sim::{Rehearsal, Run};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(value_name = "TYPE", value_parser = super::device_type())]
+    kind: &'static DeviceType,
+    /// A command of that type, such as text
+    command: String,
+    /// As on the topic; - reads it from standard input [default: {}]
+    #[arg(allow_negative_numbers = true)]
+    payload: Option<OsString>,
+    /// A key of the device's configuration, such as address=0x0102
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+/// The payload argument of a subcommand.
+pub fn read_payload(argument: Option<&OsString>) -> std::io::Result<Vec<u8>> {
+    match argument {
+        None => Ok(b"{}".into()),
+        Some(dash) if dash == "-" => {
+            let mut payload = Vec::new();
+            std::io::stdin().take(payload::MAX_BULKY_BYTES as u64 + 1).read_to_end(&mut payload)?;
+            Ok(payload)
+        }
+        Some(payload) => Ok(payload.clone().into_vec()),
+    }
+}
+
+impl Args {
+    /// Runs the command on a factory-fresh model, which answers the reads that it can't do without.
+    pub fn rehearse(&self, purpose: Purpose) -> anyhow::Result<(Rehearsal, Run)> {
+        let device = config::device_from_keys(self.kind, &self.set)?;
+        let mut rehearsal = Rehearsal::new(self.kind, &device.settings, device.profile).map_err(anyhow::Error::msg)?;
+        rehearsal.purpose = purpose;
+        rehearsal.moment.local_time = || Some(jiff::ZonedDateTime::now().datetime());
+        let run = rehearsal.run(&self.command, &read_payload(self.payload.as_ref())?);
+        for effect in &run.effects {
+            if let Effect::Warning(warning) = effect {
+                eprintln!("warning: {warning}");
+            }
+        }
+        Ok((rehearsal, run))
+    }
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let (_, run) = args.rehearse(Purpose::Offline)?;
+    match run.outcome {
+        // That the model lacks a zone or a file says nothing against the frame.
+        Err(error) if error.code.is_refusal() || run.exchanges.is_empty() => {
+            anyhow::bail!("{}: {error}", error.code.name())
+        }
+        _ => Ok(run.exchanges.iter().try_for_each(|exchange| super::say(to_hex(&exchange.bytes)))?),
+    }
+}

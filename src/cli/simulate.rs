@@ -1,0 +1,90 @@
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use anyhow::Context;
+use serde_json::json;
+
+use super::say;
+use crate::config::{self, Endpoint};
+use crate::protocol::{TYPES, find_type, to_hex};
+use crate::sim::{Bench, Mishap, Observation, Outlet, Server, Unit};
+
+#[derive(clap::Args)]
+#[command(after_help = "The lines `off N` and `on N` on standard input cut and restore the power of device N, from 0.")]
+pub struct Args {
+    /// The devices on the line, each a type with any keys of its own: fontcard:address=0x0102,width=64
+    #[arg(value_name = "TYPE", required = true)]
+    devices: Vec<String>,
+    /// A key for every device
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The endpoint that an agent will be given: a path to link to the pty, or tcp://, udp:// or tcp-listen://
+    /// [default: a new pty]
+    #[arg(long, value_name = "ENDPOINT")]
+    at: Option<Endpoint>,
+    /// Hear only a pty that is set to this rate [default: any]
+    #[arg(long)]
+    baud: Option<u32>,
+    /// Return every byte, as some RS-485 adapters do
+    #[arg(long)]
+    echo: bool,
+    /// Answer as late as a real wire would allow
+    #[arg(long)]
+    paced: bool,
+    /// How closely pauses are timed
+    #[arg(long, value_name = "MS", default_value_t = 2, value_parser = clap::value_parser!(u64).range(1..=1000))]
+    resolution_ms: u64,
+    /// Print every frame, state and violation as a line of JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let units = args.devices.iter().map(|device| unit(device, &args.set)).collect::<Result<Vec<_>, _>>()?;
+    let mut texts = vec![None; units.len()];
+    let outlet = args.at.as_ref().map_or_else(Outlet::pty, Outlet::opposite).context("can't open the endpoint")?;
+    let endpoint = outlet.endpoint()?.to_string();
+    let (sender, mishaps) = mpsc::channel();
+    std::thread::spawn(move || {
+        let lines = std::io::stdin().lines().map_while(Result::ok);
+        lines.filter_map(|line| mishap(&line)).try_for_each(|mishap| sender.send(mishap))
+    });
+    match args.json {
+        true => say(json!({"event": "ready", "endpoint": endpoint}))?,
+        false => say(format!("endpoint = \"{endpoint}\""))?,
+    }
+    let (bench, resolution) = (Bench::new(units, args.baud), Duration::from_millis(args.resolution_ms));
+    let server = Server { bench, outlet, resolution, echo: args.echo, paced: args.paced, mishaps };
+    Ok(server.run(|observation| match observation {
+        _ if args.json => say(json!(observation)),
+        Observation::Frame { frame, reply } if reply.is_empty() => say(format!("> {}", to_hex(&frame))),
+        Observation::Frame { frame, reply } => say(format!("> {}\n< {}", to_hex(&frame), to_hex(&reply))),
+        Observation::Violation { violation } => say(format!("VIOLATION {violation}")),
+        Observation::State { unit, state } => match texts[unit].replace(state["text"].clone()) {
+            Some(former) if former == state["text"] => Ok(()),
+            _ => say(format!("device {unit} reads {}", state["text"])),
+        },
+    })?)
+}
+
+fn unit(device: &str, common_keys: &[String]) -> anyhow::Result<Unit> {
+    let (name, own_keys) = device.split_once(':').unwrap_or((device, ""));
+    let kind = find_type(name).with_context(|| {
+        let names: Vec<_> = TYPES.iter().map(|kind| kind.facts.name).collect();
+        format!("{name} is no device type; there are {}", names.join(", "))
+    })?;
+    let keys = common_keys.iter().cloned().chain(own_keys.split_terminator(',').map(str::to_owned));
+    Ok(Unit::new(&config::device_from_keys(kind, &keys.collect::<Vec<_>>())?, Instant::now()))
+}
+
+fn mishap(line: &str) -> Option<Mishap> {
+    let parsed = match line.trim().split_once(' ').map(|(what, unit)| (what, unit.parse())) {
+        Some(("off", Ok(unit))) => Some(Mishap::Off(unit)),
+        Some(("on", Ok(unit))) => Some(Mishap::On(unit)),
+        _ => None,
+    };
+    parsed.or_else(|| {
+        eprintln!("say `off N` or `on N`");
+        None
+    })
+}

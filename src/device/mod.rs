@@ -1,0 +1,212 @@
+//! One device's life, and the bus that devices share. No I/O: events and time in, frames out.
+//!
+//! [`Device`] is one state machine in four parts: `admission` lets commands in, `agenda` chooses
+//! what runs next, `running` steps it, and `outcome` draws the consequences.
+
+mod admission;
+mod agenda;
+mod bus;
+mod flash;
+mod memory;
+mod notices;
+mod order;
+mod outcome;
+mod polls;
+mod presence;
+mod queue;
+mod running;
+mod standing;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Instant;
+
+use serde_json::{Map, Value};
+
+pub use bus::{Bus, BusEvent, LinkState, Traffic};
+pub use memory::{Memory, checksum};
+pub use order::{History, Order, Retained, Status, Ticket, Verdict};
+
+use crate::config::{self, LineSettings};
+use crate::protocol::{Error, Instance, Moment, Property, Work};
+
+const DISPLAY: &str = "display";
+
+pub enum DeviceEvent {
+    /// This command's first step is about to be taken.
+    Started(Ticket),
+    Finished(Ticket, Verdict),
+    /// The whole of a state group that changed.
+    State(&'static str, Value),
+    Availability(bool),
+    /// Its [`Memory`] may have changed.
+    Remember,
+    /// Something failed that no sender waits for.
+    Trouble(String),
+    /// To be done off the ports' thread, and handed back with this number.
+    Work(u64, Work),
+}
+
+pub struct Device {
+    pub name: String,
+    pub config: config::Device,
+    port: config::Port,
+    instance: Instance,
+    /// Why nothing can be sent now, if so.
+    cut_off: Option<Error>,
+    presence: presence::Presence,
+    /// It is restarting, or a late reply may still come.
+    resting_until: Option<Instant>,
+
+    queue: queue::Queue,
+    follow_ups: VecDeque<&'static str>,
+    standing: standing::Standing,
+    repaint_at: Option<Instant>,
+    notices: notices::Notices,
+    /// `dismiss` commands whose result waits for the screen to change.
+    dismissals: Vec<Ticket>,
+    polls: Option<polls::Polls>,
+
+    /// A poll can be suspended between its frames while a command runs, but not the reverse.
+    command: Option<running::Task>,
+    poll: Option<running::Task>,
+    work_count: u64,
+
+    flash: flash::FlashBudget,
+    /// Its `standing` and `display` are filled in only when it is handed out.
+    memory: Memory,
+    state: BTreeMap<&'static str, Map<String, Value>>,
+    events: VecDeque<DeviceEvent>,
+}
+
+impl Device {
+    pub fn new(name: &str, config: &config::Device, port: &config::Port, memory: Memory) -> Result<Self, String> {
+        let kind = config.kind.facts.name;
+        let mut memory = if memory.kind == kind { memory } else { Memory { kind: kind.into(), ..Memory::default() } };
+        memory.followed.drop_outdated(config.profile.address, port.line);
+        let mut profile = config.profile.clone();
+        profile.address = memory.followed.address.map_or(profile.address, |address| address.actual);
+        let mut device = Device {
+            name: name.into(),
+            config: config.clone(),
+            port: port.clone(),
+            instance: config.kind.instance(&config.settings, profile)?,
+            cut_off: None,
+            presence: Default::default(),
+            resting_until: None,
+            queue: Default::default(),
+            follow_ups: VecDeque::new(),
+            standing: standing::Standing::from_records(config.kind, &std::mem::take(&mut memory.standing)),
+            repaint_at: None,
+            notices: Default::default(),
+            dismissals: Vec::new(),
+            polls: config.poll_interval.filter(|_| config.profile.replies).map(polls::Polls::new),
+            command: None,
+            poll: None,
+            work_count: 0,
+            flash: flash::FlashBudget::new(config.flash_writes_per_hour),
+            memory,
+            state: BTreeMap::new(),
+            events: VecDeque::new(),
+        };
+        let display = std::mem::take(&mut device.memory.display);
+        device.set_state(DISPLAY, display.into());
+        Ok(device)
+    }
+
+    pub fn memory(&self) -> Memory {
+        let display = self.state.get(DISPLAY).cloned().unwrap_or_default();
+        Memory { standing: self.standing.records(), display, ..self.memory.clone() }
+    }
+
+    pub fn properties(&self) -> Vec<Property> {
+        self.instance.properties()
+    }
+
+    pub fn queue_depth(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn flash_writes(&self) -> u64 {
+        self.memory.flash_writes
+    }
+
+    pub fn address(&self) -> u32 {
+        self.instance.profile.borrow().address
+    }
+
+    fn line_settings(&self) -> Option<LineSettings> {
+        self.memory.followed.line_settings(self.port.line)
+    }
+
+    /// What to change in the config so that it matches the device again.
+    pub fn config_advice(&self) -> Vec<String> {
+        let followed = &self.memory.followed;
+        let address = followed.address.map(|address| {
+            format!("the agent follows the new address; set address = {} in [devices.{}]", address.actual, self.name)
+        });
+        let line = followed.line.and(self.line_settings()).map(|line| {
+            let parity = format!("{:?}", line.parity).to_lowercase();
+            format!(
+                "the agent follows the new line settings; set baud = {}, parity = \"{parity}\" and stop_bits = {} \
+                 in [ports.{}]",
+                line.baud, line.stop_bits, self.config.port
+            )
+        });
+        address.into_iter().chain(line).collect()
+    }
+
+    fn link_opened(&mut self) {
+        self.cut_off = None;
+        self.presence.clear_misses();
+        self.set_up_again();
+        if self.probe().is_none() {
+            self.set_online(true);
+        }
+    }
+
+    /// Fails all that runs or waits. Standing commands among it are owed to the device.
+    fn cut_off(&mut self, error: Error, moment: Moment) {
+        self.cut_off = Some(error.clone());
+        self.poll = None;
+        self.follow_ups.clear();
+        if let Some(task) = self.command.take() {
+            self.break_off(task, error.clone(), moment);
+        }
+        self.fail_waiting(&error);
+    }
+
+    /// The device may have lost everything.
+    fn set_up_again(&mut self) {
+        self.instance.driver.forget();
+        self.send_content_again();
+        if let Some(polls) = &mut self.polls {
+            polls.make_all_due();
+        }
+    }
+
+    fn send_content_again(&mut self) {
+        self.standing.mark_due(|_, _| true);
+        self.notices.show_again();
+    }
+
+    fn set_online(&mut self, online: bool) {
+        if self.presence.online.replace(online) != Some(online) {
+            self.events.push_back(DeviceEvent::Availability(online));
+        }
+    }
+
+    fn set_state(&mut self, group: &'static str, values: Value) {
+        let Value::Object(values) = values else { return };
+        let state = self.state.entry(group).or_default();
+        if values.iter().any(|(key, value)| state.get(key) != Some(value)) {
+            state.extend(values);
+            self.events.push_back(DeviceEvent::State(group, state.clone().into()));
+        }
+    }
+
+    fn finish(&mut self, ticket: Ticket, verdict: impl Into<Verdict>) {
+        self.events.push_back(DeviceEvent::Finished(ticket, verdict.into()));
+    }
+}

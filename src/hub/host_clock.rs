@@ -1,0 +1,27 @@
+//! The host's time, for the layers that read no clock.
+
+use std::time::Instant;
+
+use crate::protocol::Moment;
+
+pub(super) fn moment() -> Moment {
+    Moment { now: Instant::now(), local_time: || is_synchronised().then(|| jiff::ZonedDateTime::now().datetime()) }
+}
+
+/// The test that `timedatectl` applies: the kernel's bound on the clock's error is under 16 s.
+/// A Pi has no battery clock, so until then it believes the time of its last shutdown.
+#[expect(unsafe_code, reason = "no crate that we use wraps adjtimex")]
+fn is_synchronised() -> bool {
+    const MAX_ERROR_US: libc::c_long = 16_000_000;
+    // SAFETY: timex holds only integers, so all zeros is a value of it; with `modes` zero the
+    // call only fills it in.
+    let (status, clock) = unsafe {
+        let mut clock: libc::timex = std::mem::zeroed();
+        (libc::adjtimex(&mut clock), clock)
+    };
+    match status {
+        // A sandbox that forbids setting the clock forbids this call too.
+        -1 => std::path::Path::new("/run/systemd/timesync/synchronized").exists(),
+        _ => clock.maxerror < MAX_ERROR_US,
+    }
+}

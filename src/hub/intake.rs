@@ -1,0 +1,106 @@
+//! From a door to a device's queue, and what the broker's door needs to lose nothing.
+
+use tokio::sync::oneshot;
+
+use super::ledger::Leftover;
+use super::{Finished, Hub, Report, Submission, host_clock};
+use crate::device::{Order, Ticket};
+use crate::protocol::{Code, Error, Kind};
+use crate::schema::{excerpt, nearest};
+
+impl Hub {
+    /// Takes a command. Its result comes as an [`Event`](super::Event), perhaps before this returns.
+    pub fn submit(&self, submission: Submission) {
+        let ticket = self.0.ledger.borrow_mut().take(submission, false);
+        self.admit(ticket);
+        self.deliver();
+    }
+
+    /// Takes a command at once, and yields its result. Dropping the future doesn't withdraw it.
+    pub fn call(&self, submission: Submission) -> impl Future<Output = Option<Report>> + use<> {
+        let (sender, receiver) = oneshot::channel();
+        let ticket = self.0.ledger.borrow_mut().take(submission, false);
+        self.0.callers.borrow_mut().insert(ticket, sender);
+        self.admit(ticket);
+        self.deliver();
+        async { receiver.await.ok() }
+    }
+
+    /// Takes the commands of one message that a broker has entrusted to us, named by its packet id
+    /// and checksum. Once this returns they survive a crash, and the message can be acknowledged.
+    /// Each result is kept until [`mark_published`](Self::mark_published).
+    pub fn submit_durably(&self, message: (u16, u32), is_redelivery: bool, submissions: Vec<Submission>) {
+        if is_redelivery && self.0.ledger.borrow().has_received(message) {
+            return;
+        }
+        for submission in submissions {
+            let ticket = self.0.ledger.borrow_mut().take(submission, true);
+            self.admit(ticket);
+            self.0.ledger.borrow_mut().confirm_taken(ticket);
+        }
+        self.0.ledger.borrow_mut().mark_received(message);
+        self.deliver();
+    }
+
+    /// Journalled with the next flush; a crash before that only repeats the result.
+    pub fn mark_published(&self, ticket: Ticket) {
+        self.0.ledger.borrow_mut().mark_published(ticket);
+    }
+
+    /// Results that no broker has yet, also from before a restart.
+    pub fn unpublished(&self) -> Vec<(Ticket, Finished)> {
+        self.0.ledger.borrow().unpublished().collect()
+    }
+
+    /// Notes that the broker is connected now.
+    pub fn mark_connected(&self) {
+        self.0.ledger.borrow_mut().mark_connected();
+        self.flush();
+    }
+
+    /// How long ago the broker was last known to be connected, to this process or a former one.
+    pub fn ms_since_connected(&self) -> Option<u64> {
+        self.0.ledger.borrow().connected.map(|stamp| stamp.age_ms())
+    }
+
+    pub fn forget_broker_session(&self) {
+        self.0.ledger.borrow_mut().forget_received();
+    }
+
+    pub(super) fn take_up(&self, Leftover { ticket, submission, has_started }: Leftover) {
+        let kind = self.device(&submission.device).map(|view| view.config.kind);
+        let entry = kind.and_then(|kind| kind.entry(&submission.command));
+        if has_started && entry.is_none_or(|entry| entry.spec.kind == Kind::OneShot) {
+            let error = Error::new(Code::Interrupted, "the agent stopped while it ran; it may have reached the device");
+            self.finish(ticket, error.into());
+        } else {
+            self.admit(ticket);
+        }
+    }
+
+    fn admit(&self, ticket: Ticket) {
+        let ledger = self.0.ledger.borrow();
+        let Some((submission, id)) = ledger.get(ticket) else { return };
+        let Submission { device, command, payload, history, .. } = submission;
+        let port = self.0.devices.borrow().get(device).map(|view| self.port(&view.config.port));
+        let Some(Some(port)) = port else {
+            let stopping = || Error::new(Code::Interrupted, "the agent is stopping");
+            let error = if port.is_some() { stopping() } else { self.unknown_device(device) };
+            drop(ledger);
+            return self.finish(ticket, error.into());
+        };
+        let order = Order { ticket, command, payload, id, history: *history };
+        port.bus.borrow_mut().submit(device, &order, host_clock::moment());
+        drop(ledger);
+        self.collect(&port);
+        port.wake.notify_one();
+        self.note_health_change();
+    }
+
+    fn unknown_device(&self, name: &str) -> Error {
+        let devices = self.0.devices.borrow();
+        let hint = nearest(name, devices.keys().map(String::as_str)).map(|near| format!("; did you mean {near}?"));
+        let message = format!("agent {} has no device {}{}", self.agent_id(), excerpt(name), hint.unwrap_or_default());
+        Error::new(Code::UnknownDevice, message)
+    }
+}

@@ -1,0 +1,207 @@
+//! Every command from its arrival until its result is out, and the state that outlives the
+//! process, mirrored in the journal.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::path::Path;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::message::{Finished, Report, Submission};
+use crate::device::{Memory, Ticket, Verdict};
+use crate::protocol::payload;
+use crate::schema::excerpt;
+use crate::store::{self, Journal, Stamp, State};
+
+/// More than a broker keeps unacknowledged.
+const RECEIVED_KEPT: usize = 256;
+
+/// A command as the journal holds it.
+#[derive(Serialize, Deserialize)]
+struct Taken<S> {
+    at: Stamp,
+    submission: S,
+}
+
+type Record<'a> = store::Record<Taken<&'a Submission>, &'a Finished>;
+
+struct Open {
+    submission: Submission,
+    id: Option<Value>,
+    received: Instant,
+    at: Stamp,
+    has_started: bool,
+    /// A broker counts on us for its result.
+    is_durable: bool,
+}
+
+/// A command that the former process left without a result.
+pub(super) struct Leftover {
+    pub ticket: Ticket,
+    pub submission: Submission,
+    pub has_started: bool,
+}
+
+pub(super) struct Ledger {
+    pub state: State,
+    /// `state` differs from the state file's, or may.
+    pub is_unsaved: bool,
+    pub connected: Option<Stamp>,
+    next_ticket: Ticket,
+    open: BTreeMap<Ticket, Open>,
+    unpublished: BTreeMap<Ticket, Finished>,
+    received: VecDeque<(u16, u32)>,
+    journal: Journal,
+}
+
+impl Ledger {
+    pub fn open(runtime_dir: &Path, mut state: State) -> (Ledger, Vec<Leftover>) {
+        let (journal, found) = Journal::open::<Taken<Submission>, Finished>(runtime_dir, &mut state);
+        if !found.is_same_boot {
+            // The devices have most likely lost power with us.
+            state.devices.values_mut().for_each(|memory| memory.followed.unsaved_line = None);
+        }
+        let last_ticket = found.unfinished.keys().chain(found.unpublished.keys()).max();
+        let mut ledger = Ledger {
+            state,
+            is_unsaved: true,
+            connected: found.connected,
+            next_ticket: last_ticket.map_or(0, |last| last.wrapping_add(1)),
+            open: BTreeMap::new(),
+            unpublished: found.unpublished,
+            received: VecDeque::new(),
+            journal,
+        };
+        found.received.into_iter().for_each(|message| ledger.mark_received(message));
+        let mut leftovers = Vec::new();
+        for (ticket, (Taken { at, mut submission }, has_started)) in found.unfinished {
+            let waited = if found.is_same_boot { at.age_ms() } else { u64::MAX };
+            let history = &mut submission.history;
+            history.age_ms = history.age_ms.saturating_add(waited);
+            history.expires_in_ms = history.expires_in_ms.map(|left| left.saturating_sub(waited));
+            ledger.insert(ticket, submission.clone(), true).has_started = has_started;
+            leftovers.push(Leftover { ticket, submission, has_started });
+        }
+        ledger.rewrite();
+        (ledger, leftovers)
+    }
+
+    pub fn take(&mut self, submission: Submission, is_durable: bool) -> Ticket {
+        let ticket = self.next_ticket;
+        self.next_ticket = ticket.wrapping_add(1);
+        self.insert(ticket, submission, is_durable);
+        ticket
+    }
+
+    fn insert(&mut self, ticket: Ticket, submission: Submission, is_durable: bool) -> &mut Open {
+        let id = payload::id(&submission.payload);
+        let open = Open { submission, id, received: Instant::now(), at: Stamp::now(), has_started: false, is_durable };
+        self.open.entry(ticket).or_insert(open)
+    }
+
+    pub fn get(&self, ticket: Ticket) -> Option<(&Submission, Option<&Value>)> {
+        self.open.get(&ticket).map(|open| (&open.submission, open.id.as_ref()))
+    }
+
+    /// Journals a command that is still open after its checks. A rejected one needs only its result kept.
+    pub fn confirm_taken(&mut self, ticket: Ticket) {
+        if let Some(open) = self.open.get(&ticket) {
+            self.journal.record(&Record::Taken(ticket, Taken { at: open.at, submission: &open.submission }));
+        }
+    }
+
+    pub fn start(&mut self, ticket: Ticket) {
+        if let Some(open) = self.open.get_mut(&ticket).filter(|open| open.is_durable) {
+            open.has_started = true;
+            self.journal.record(&Record::Started(ticket));
+        }
+    }
+
+    pub fn finish(&mut self, ticket: Ticket, verdict: Verdict) -> Option<Finished> {
+        let Open { submission, id, received, is_durable, .. } = self.open.remove(&ticket)?;
+        let Submission { device, command, respond_to, .. } = submission;
+        let elapsed_ms = received.elapsed().as_millis() as u64;
+        let report = Report { id, device, command: excerpt(&command), verdict, elapsed_ms };
+        let finished = Finished { report, respond_to };
+        if is_durable {
+            self.journal.record(&Record::Finished(ticket, &finished));
+            self.unpublished.insert(ticket, finished.clone());
+        }
+        Some(finished)
+    }
+
+    pub fn unpublished(&self) -> impl Iterator<Item = (Ticket, Finished)> {
+        self.unpublished.iter().map(|(ticket, finished)| (*ticket, finished.clone()))
+    }
+
+    pub fn mark_published(&mut self, ticket: Ticket) {
+        if self.unpublished.remove(&ticket).is_some() {
+            self.journal.record(&Record::Published(ticket));
+        }
+    }
+
+    pub fn has_received(&self, message: (u16, u32)) -> bool {
+        self.received.contains(&message)
+    }
+
+    pub fn mark_received(&mut self, message: (u16, u32)) {
+        self.received.retain(|(packet_id, _)| *packet_id != message.0);
+        self.received.drain(..self.received.len().saturating_sub(RECEIVED_KEPT - 1));
+        self.received.push_back(message);
+        self.journal.record(&Record::Received(message.0, message.1));
+    }
+
+    /// The broker has lost the session, so its packet ids start again.
+    pub fn forget_received(&mut self) {
+        self.received.clear();
+        self.rewrite();
+    }
+
+    pub fn mark_connected(&mut self) {
+        let now = Stamp::now();
+        self.connected = Some(now);
+        self.journal.record(&Record::Connected(now));
+    }
+
+    pub fn set_memory(&mut self, device: &str, memory: Memory) {
+        if self.state.devices.get(device) != Some(&memory) {
+            self.journal.record(&Record::Device(device.into(), Box::new(memory.clone())));
+            self.is_unsaved = true;
+            self.state.devices.insert(device.into(), memory);
+        }
+    }
+
+    pub fn set_note(&mut self, key: &str, value: Value) {
+        if self.state.notes.get(key) != Some(&value) {
+            self.journal.record(&Record::Note(key.into(), value.clone()));
+            self.is_unsaved = true;
+            self.state.notes.insert(key.into(), value);
+        }
+    }
+
+    pub fn flush(&mut self) {
+        self.journal.flush();
+        if self.journal.is_overgrown() {
+            self.rewrite();
+        }
+    }
+
+    pub fn problem(&self) -> Option<&String> {
+        self.journal.problem.as_ref()
+    }
+
+    pub fn rewrite(&mut self) {
+        let devices = self.state.devices.iter();
+        let devices = devices.map(|(name, memory)| Record::Device(name.clone(), Box::new(memory.clone())));
+        let notes = self.state.notes.iter().map(|(key, value)| Record::Note(key.clone(), value.clone()));
+        let open = self.open.iter().filter(|(_, open)| open.is_durable).flat_map(|(ticket, open)| {
+            let taken = Record::Taken(*ticket, Taken { at: open.at, submission: &open.submission });
+            std::iter::once(taken).chain(open.has_started.then_some(Record::Started(*ticket)))
+        });
+        let results = self.unpublished.iter().map(|(ticket, finished)| Record::Finished(*ticket, finished));
+        let received = self.received.iter().map(|(packet_id, checksum)| Record::Received(*packet_id, *checksum));
+        let connected = self.connected.map(Record::Connected);
+        self.journal.rewrite(devices.chain(notes).chain(open).chain(results).chain(received).chain(connected));
+    }
+}

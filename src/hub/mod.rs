@@ -1,0 +1,168 @@
+//! The running devices, as the doors see them: commands in, events out.
+//!
+//! Everything here shares one thread, so a command reaches its port without waking another.
+
+mod configure;
+mod events;
+mod health;
+mod host_clock;
+mod intake;
+mod ledger;
+mod message;
+mod port_task;
+mod throttle;
+mod upkeep;
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::{Rc, Weak};
+use std::time::Instant;
+
+use serde_json::Value;
+use tokio::sync::{Notify, oneshot};
+
+pub use health::{DeviceHealth, Health, Latency};
+pub use message::{Event, Finished, Report, RespondTo, Submission};
+pub use throttle::Throttle;
+
+pub use crate::device::{History, Retained, Status, Ticket, Traffic};
+
+use crate::config::{self, Config};
+use crate::protocol::Property;
+use crate::store::{State, StateFile};
+
+#[derive(Clone)]
+pub struct Hub(Rc<Shared>);
+
+struct Shared {
+    agent_id: String,
+    started: Instant,
+    ports: RefCell<BTreeMap<String, Rc<port_task::Port>>>,
+    devices: RefCell<BTreeMap<String, DeviceView>>,
+    ledger: RefCell<ledger::Ledger>,
+    state_file: StateFile,
+    /// What the state file holds.
+    saved: tokio::sync::Mutex<State>,
+
+    listeners: RefCell<Vec<Weak<Callback>>>,
+    callers: RefCell<BTreeMap<Ticket, oneshot::Sender<Report>>>,
+    undelivered: RefCell<VecDeque<Event>>,
+    is_delivering: Cell<bool>,
+
+    health_changed: Notify,
+    state_changed: Notify,
+    broker: RefCell<health::BrokerHealth>,
+    config_error: RefCell<Option<String>>,
+    save_error: RefCell<Option<String>>,
+    error_log: Throttle,
+}
+
+/// A device as it is now.
+#[derive(Clone)]
+pub struct DeviceView {
+    pub name: String,
+    pub config: config::Device,
+    /// It differs from the config's after a command has changed it.
+    pub address: u32,
+    pub properties: Rc<[Property]>,
+    /// None until the device or its port has shown which.
+    pub online: Option<bool>,
+    pub state: BTreeMap<&'static str, Value>,
+    counters: DeviceHealth,
+}
+
+type Callback = dyn Fn(&Event);
+
+/// Events come for as long as this is kept.
+#[must_use]
+pub struct Listener {
+    _callback: Rc<Callback>,
+}
+
+impl Hub {
+    /// Opens the ports and takes up what the former process left. Needs a `LocalSet`.
+    pub async fn start(config: &Config) -> Result<Hub, String> {
+        let state_file = StateFile::in_dir(&config.agent.state_dir);
+        let saved = state_file.load();
+        let (ledger, leftovers) = ledger::Ledger::open(&config.agent.runtime_dir, saved.clone());
+        let hub = Hub(Rc::new(Shared {
+            agent_id: config.agent.id.clone(),
+            started: Instant::now(),
+            ports: Default::default(),
+            devices: Default::default(),
+            ledger: RefCell::new(ledger),
+            state_file,
+            saved: saved.into(),
+            listeners: Default::default(),
+            callers: Default::default(),
+            undelivered: Default::default(),
+            is_delivering: Cell::new(false),
+            health_changed: Notify::new(),
+            state_changed: Notify::new(),
+            broker: Default::default(),
+            config_error: Default::default(),
+            save_error: Default::default(),
+            error_log: Throttle::default(),
+        }));
+        hub.configure(config).await?;
+        leftovers.into_iter().for_each(|leftover| hub.take_up(leftover));
+        hub.deliver();
+        hub.spawn_upkeep();
+        Ok(hub)
+    }
+
+    pub fn agent_id(&self) -> &str {
+        &self.0.agent_id
+    }
+
+    pub fn devices(&self) -> Vec<DeviceView> {
+        self.0.devices.borrow().values().cloned().collect()
+    }
+
+    pub fn device(&self, name: &str) -> Option<DeviceView> {
+        self.0.devices.borrow().get(name).cloned()
+    }
+
+    /// The callback runs between two frames of some port, so it must be quick. It may call the hub.
+    pub fn listen(&self, callback: impl Fn(&Event) + 'static) -> Listener {
+        let callback: Rc<Callback> = Rc::new(callback);
+        let mut listeners = self.0.listeners.borrow_mut();
+        listeners.retain(|listener| listener.strong_count() > 0);
+        listeners.push(Rc::downgrade(&callback));
+        Listener { _callback: callback }
+    }
+
+    /// What a door stored under this key, also before a restart.
+    pub fn note(&self, key: &str) -> Option<Value> {
+        self.0.ledger.borrow().state.notes.get(key).cloned()
+    }
+
+    /// A note is part of the state file's format, and should change seldom.
+    pub fn set_note(&self, key: &str, value: Value) {
+        self.0.ledger.borrow_mut().set_note(key, value);
+        self.flush();
+    }
+
+    /// Writes out what the journal still holds back.
+    pub fn flush(&self) {
+        let mut ledger = self.0.ledger.borrow_mut();
+        ledger.flush();
+        if std::mem::take(&mut ledger.is_unsaved) {
+            self.0.state_changed.notify_one();
+        }
+    }
+
+    fn port(&self, name: &str) -> Option<Rc<port_task::Port>> {
+        self.0.ports.borrow().get(name).cloned()
+    }
+
+    fn note_health_change(&self) {
+        self.0.health_changed.notify_one();
+    }
+}
+
+/// Makes a callback of a method, without keeping its owner alive.
+pub fn calling<O, T: ?Sized>(owner: &Weak<O>, method: fn(&Rc<O>, &T)) -> impl Fn(&T) + use<O, T> {
+    let owner = owner.clone();
+    move |argument| owner.upgrade().iter().for_each(|owner| method(owner, argument))
+}

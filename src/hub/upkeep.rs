@@ -1,0 +1,90 @@
+//! The hub's slow work: saving the state file, and telling of changes in health.
+
+use std::time::Duration;
+
+use serde_json::json;
+use tokio::time::{sleep, timeout};
+
+use super::{Event, Hub};
+
+/// Lets the changes that come together, as at start, share one write.
+const SAVE_DELAY: Duration = Duration::from_secs(2);
+/// Spares the SD card.
+const SAVE_INTERVAL: Duration = Duration::from_secs(60);
+const HEALTH_INTERVAL: Duration = Duration::from_secs(1);
+/// Counters that only polls move are told this often.
+const IDLE_HEALTH_INTERVAL: Duration = Duration::from_secs(60);
+const DIAGNOSTICS: &str = "diagnostics";
+/// Home Assistant takes no longer state.
+const LAST_ERROR_CHARS: usize = 250;
+
+impl Hub {
+    pub(super) fn spawn_upkeep(&self) {
+        tokio::task::spawn_local(self.clone().keep_saving());
+        tokio::task::spawn_local(self.clone().keep_telling_health());
+    }
+
+    async fn keep_saving(self) {
+        loop {
+            self.0.state_changed.notified().await;
+            sleep(SAVE_DELAY).await;
+            self.mend_journal();
+            if self.save().await {
+                sleep(SAVE_INTERVAL - SAVE_DELAY).await;
+            }
+        }
+    }
+
+    /// Writes the state file if it is out of date, and tells whether it was.
+    pub async fn save(&self) -> bool {
+        let mut saved = self.0.saved.lock().await;
+        let state = self.0.ledger.borrow().state.clone();
+        if *saved == state {
+            return false;
+        }
+        let file = self.0.state_file.clone();
+        let written = tokio::task::spawn_blocking(move || file.save(&state).map(|()| state)).await;
+        let error = written.unwrap_or_else(|error| Err(error.to_string())).map(|state| *saved = state).err();
+        if let Some(error) = &error {
+            if self.0.save_error.borrow().is_none() {
+                tracing::warn!("{error}; the displays go on, but a power cut would lose their content");
+            }
+            self.0.state_changed.notify_one();
+        }
+        if self.0.save_error.replace(error.clone()) != error {
+            self.note_health_change();
+        }
+        true
+    }
+
+    async fn keep_telling_health(self) {
+        loop {
+            if timeout(IDLE_HEALTH_INTERVAL, self.0.health_changed.notified()).await.is_err() {
+                self.mend_journal();
+            }
+            self.update_diagnostics();
+            self.announce(Event::Health);
+            self.deliver();
+            sleep(HEALTH_INTERVAL).await;
+        }
+    }
+
+    fn mend_journal(&self) {
+        let mut ledger = self.0.ledger.borrow_mut();
+        if ledger.problem().is_some() {
+            ledger.rewrite();
+        }
+    }
+
+    fn update_diagnostics(&self) {
+        for (name, health) in self.health().devices {
+            let last_error: String = health.last_error.unwrap_or_default().chars().take(LAST_ERROR_CHARS).collect();
+            let value = json!({"last_error": last_error, "queue_depth": health.queue_depth, "flash_writes": health.flash_writes});
+            let is_known =
+                self.0.devices.borrow().get(&name).is_some_and(|view| view.state.get(DIAGNOSTICS) == Some(&value));
+            if !is_known {
+                self.set_state(name, DIAGNOSTICS, value);
+            }
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! From the hub's events to their topics.
+
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::{Rc, Weak};
+
+use serde_json::{Value, json};
+
+use super::client::Publication;
+use super::{Session, SessionEvent, Topics, Watcher};
+use crate::hub::{Event, Finished, Hub, Listener, Ticket, calling};
+
+/// The hub's note of which state groups each device has on the broker, by which those of a device
+/// that has left the config are deleted, even after a restart.
+const GROUPS_NOTE: &str = "mqtt.state_groups";
+
+pub(super) struct Reports {
+    hub: Hub,
+    session: Session,
+    topics: Topics,
+    groups: RefCell<BTreeMap<String, BTreeSet<String>>>,
+    has_been_connected: Cell<bool>,
+    _held: (Listener, Watcher),
+}
+
+impl Reports {
+    pub fn start(hub: &Hub, session: &Session, topics: &Topics) -> Rc<Self> {
+        let groups = hub.note(GROUPS_NOTE).and_then(|note| serde_json::from_value(note).ok());
+        let reports = Rc::new_cyclic(|this: &Weak<Self>| {
+            let listener = hub.listen(calling(this, Self::hub_event));
+            let watcher = session.watch(calling(this, Self::session_event));
+            Reports {
+                hub: hub.clone(),
+                session: session.clone(),
+                topics: topics.clone(),
+                groups: RefCell::new(groups.unwrap_or_default()),
+                has_been_connected: Cell::new(false),
+                _held: (listener, watcher),
+            }
+        });
+        reports.describe_devices();
+        for (ticket, finished) in hub.unpublished() {
+            reports.result(ticket, &finished);
+        }
+        reports
+    }
+
+    fn hub_event(self: &Rc<Self>, event: &Event) {
+        match event {
+            Event::Result(ticket, finished) => self.result(*ticket, finished),
+            Event::State { device, group, value } => self.state(device, group, value),
+            Event::Availability { device, online } => self.availability(device, *online),
+            Event::Reconfigured => self.describe_devices(),
+            Event::Health => self.health(),
+            Event::Traffic { .. } => {}
+        }
+    }
+
+    fn session_event(self: &Rc<Self>, event: &SessionEvent) {
+        match *event {
+            SessionEvent::Published(ticket) => self.hub.mark_published(ticket),
+            SessionEvent::Dropped(ticket) => {
+                ticket.into_iter().for_each(|ticket| self.hub.mark_published(ticket));
+                self.hub.update_broker_health(|health| health.dropped_results += u64::from(ticket.is_some()));
+            }
+            SessionEvent::Subscribed => {
+                let is_again = self.has_been_connected.replace(true);
+                self.hub.update_broker_health(|health| {
+                    health.connected = true;
+                    health.reconnects += u64::from(is_again);
+                });
+                self.delete_departed();
+                self.health();
+            }
+            SessionEvent::Lost => self.hub.update_broker_health(|health| health.connected = false),
+            SessionEvent::Connected { .. } | SessionEvent::Heard => {}
+        }
+    }
+
+    fn result(&self, ticket: Ticket, finished: &Finished) {
+        let payload = serde_json::to_vec(&finished.report).unwrap_or_default();
+        let result = Publication::new(self.topics.result(&finished.report.device), payload);
+        if let Some(respond_to) = &finished.respond_to {
+            let correlation = respond_to.correlation.clone().map(Into::into);
+            self.session.publish(Publication { topic: respond_to.topic.clone(), correlation, ..result.clone() }, None);
+        }
+        self.session.publish(result, Some(ticket));
+    }
+
+    fn state(&self, device: &str, group: &str, value: &Value) {
+        self.session.retain(self.topics.state(device, group), value.to_string());
+        let is_known = self.groups.borrow().get(device).is_some_and(|groups| groups.contains(group));
+        if !is_known {
+            self.groups.borrow_mut().entry(device.into()).or_default().insert(group.into());
+            self.save_groups();
+        }
+    }
+
+    fn availability(&self, device: &str, online: bool) {
+        self.session.retain(self.topics.device_availability(device), if online { "online" } else { "offline" });
+    }
+
+    fn health(&self) {
+        self.session.retain(self.topics.health(), json!(self.hub.health()).to_string());
+    }
+
+    fn describe_devices(&self) {
+        let mut devices = serde_json::Map::new();
+        for view in self.hub.devices() {
+            let (config, facts) = (&view.config, &view.config.kind.facts);
+            let address = facts.addresses.as_ref().map(|_| config.profile.address);
+            let description =
+                json!({"type": facts.name, "port": config.port, "address": address, "groups": config.groups});
+            devices.insert(view.name.clone(), description);
+            view.online.into_iter().for_each(|online| self.availability(&view.name, online));
+            view.state.iter().for_each(|(group, value)| self.state(&view.name, group, value));
+        }
+        let info = json!({"id": self.hub.agent_id(), "version": env!("CARGO_PKG_VERSION"), "devices": devices});
+        self.session.retain(self.topics.info(), info.to_string());
+        if self.session.is_connected() {
+            self.delete_departed();
+        }
+    }
+
+    fn delete_departed(&self) {
+        let (kept, departed) = self.groups.take().into_iter().partition(|(name, _)| self.hub.device(name).is_some());
+        self.groups.replace(kept);
+        for (device, groups) in &departed {
+            self.session.retain(self.topics.device_availability(device), "");
+            groups.iter().for_each(|group| self.session.retain(self.topics.state(device, group), ""));
+        }
+        self.save_groups();
+    }
+
+    fn save_groups(&self) {
+        let note = json!(*self.groups.borrow());
+        self.hub.set_note(GROUPS_NOTE, note);
+    }
+}

@@ -1,0 +1,18 @@
+//! The real binary, with real brokers and ptys.
+
+mod support;
+
+mod basics;
+mod broker_faults;
+mod chaos;
+mod cli;
+mod commission;
+mod delivery;
+mod demo;
+mod homeassistant;
+mod lifecycle;
+mod line_faults;
+mod live;
+mod notices;
+mod sparkplug;
+mod web;
