@@ -46,6 +46,13 @@ pub trait Model: Send {
     fn baud(&self) -> Option<u32> {
         None
     }
+
+    /// For a model that stands for a real device: takes that device's address, however it came by it.
+    fn assume_address(&mut self, _address: u32) {}
+
+    /// For a model that stands for a real device: learns from a reply on its line, which may be
+    /// anything. It comes before the frame that it answers is handled.
+    fn overhear(&mut self, _reply: &[u8], _now: Instant) {}
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -86,6 +86,10 @@ impl Picture {
         Picture { pixels: image::RgbImage::from_fn(self.width() * pitch, self.height() * pitch, dot) }
     }
 
+    pub fn dim(&mut self) {
+        self.pixels.iter_mut().for_each(|level| *level /= 2);
+    }
+
     pub fn to_png(&self) -> Vec<u8> {
         let mut png = Vec::new();
         let encoder = image::codecs::png::PngEncoder::new(&mut png);

@@ -190,4 +190,17 @@ impl Model for Processor {
     fn render(&mut self, now: Instant) -> Picture {
         self.draw(now)
     }
+
+    fn assume_address(&mut self, address: u32) {
+        self.address = address as u8;
+    }
+
+    fn overhear(&mut self, reply: &[u8], now: Instant) {
+        match *reply {
+            [_, _, _, _, _, READ, ..] => drop(self.handle(reply, now)),
+            // A unit that acknowledges a write was not busy, whatever the model guessed.
+            [_, address, _, _, _, code, ..] if address == self.address && code != ERROR => self.busy_until = None,
+            _ => {}
+        }
+    }
 }

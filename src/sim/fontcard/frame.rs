@@ -68,6 +68,13 @@ impl<'a> Request<'a> {
         self.code & IS_REPLY == 0 && [address, EVERY_CARD].contains(&self.destination)
     }
 
+    /// The command and the data, if this is that card's reply to a command that it carried out.
+    pub fn success_of(&self, address: u16) -> Option<(u16, &'a [u8])> {
+        let is_its_reply = self.code & IS_REPLY != 0 && [self.source, EVERY_CARD].contains(&address);
+        let data = self.content.strip_prefix(&[0, 0]).filter(|_| is_its_reply && self.flaw.is_none())?;
+        Some((self.code & !IS_REPLY, data))
+    }
+
     pub fn reply(&self, address: u16, result: u16, data: &[u8]) -> Vec<u8> {
         seal(&[&words(&[self.source, address, self.transaction, self.code | IS_REPLY, result]), data].concat())
     }

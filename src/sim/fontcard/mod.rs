@@ -262,4 +262,18 @@ impl Model for Card {
     fn baud(&self) -> Option<u32> {
         self.settings.is_line_set.then_some(self.settings.baud)
     }
+
+    fn assume_address(&mut self, address: u32) {
+        self.settings.address = address as u16;
+    }
+
+    fn overhear(&mut self, reply: &[u8], now: Instant) {
+        if let Some((code, data)) = Request::parse(reply).and_then(|reply| reply.success_of(self.settings.address)) {
+            self.advance(now);
+            // A card that answers has finished starting.
+            self.deaf_until = self.deaf_until.min(self.now);
+            // What the model can't read teaches it nothing.
+            self.learn(code, &mut Fields::new(data)).ok();
+        }
+    }
 }

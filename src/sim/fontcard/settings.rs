@@ -152,6 +152,29 @@ impl Card {
         }
     }
 
+    /// Takes over what a real card answered to a read.
+    pub(super) fn learn(&mut self, code: u16, data: &mut Fields) -> Result<(), Fault> {
+        match code {
+            0x001F => {
+                let [width, height] = data.words()?;
+                let size = screen::nearest_size(width, height);
+                if size != self.settings.size {
+                    let former = std::mem::replace(&mut self.screen, Screen::new(size));
+                    self.screen.dots.paste(&former.dots, 0, 0);
+                    self.settings.size = size;
+                }
+            }
+            0x0025 => self.pens.set(Pen::Wiring, data)?,
+            0x0037 => self.pens.set(Pen::Brightness, data)?,
+            0x0043 => self.pens.set(Pen::TextColor, data)?,
+            0x004B => self.pens.set(Pen::BrushColor, data)?,
+            0x0051 => self.locale = data.u16()?,
+            0x0065 => self.clock = Clock::set(clock::read_time(data)?, self.now),
+            _ => {}
+        }
+        Ok(())
+    }
+
     /// The changes that leave the flash alone.
     fn change(&mut self, code: u16, fields: &mut Fields) -> Outcome {
         match code {

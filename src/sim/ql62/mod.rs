@@ -257,4 +257,8 @@ impl Model for Ql62 {
     fn baud(&self) -> Option<u32> {
         self.live.baud
     }
+
+    fn assume_address(&mut self, address: u32) {
+        self.address = address as u8;
+    }
 }

@@ -1,0 +1,96 @@
+//! The model that stands for one real device.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use serde_json::Value;
+
+use super::{Caveats, labelled};
+use crate::config;
+use crate::protocol::{Decoded, DeviceType, Scan};
+use crate::sim::{self, Model, Picture, Setup};
+
+pub struct StandIn {
+    pub kind: &'static DeviceType,
+    settings: Value,
+    first_address: u32,
+    pub is_offline: AtomicBool,
+    pub has_missed_frames: AtomicBool,
+    /// Only the preview's thread builds and locks it.
+    model: Mutex<Option<Box<dyn Model>>>,
+}
+
+impl StandIn {
+    pub fn new(kind: &'static DeviceType, settings: Value, address: u32) -> Arc<StandIn> {
+        Arc::new(StandIn {
+            kind,
+            settings,
+            first_address: address,
+            is_offline: false.into(),
+            has_missed_frames: false.into(),
+            model: Mutex::new(None),
+        })
+    }
+
+    pub fn suits(&self, device: &config::Device) -> bool {
+        self.kind == device.kind && self.settings == device.settings
+    }
+
+    pub fn with_model<T>(&self, now: Instant, act: impl FnOnce(&mut dyn Model) -> T) -> T {
+        let build = || sim::model(self.kind, &Setup { address: self.first_address, settings: &self.settings, now });
+        act(self.model.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(build).as_mut())
+    }
+
+    pub fn draw(&self) -> Picture {
+        let now = Instant::now();
+        let caveats = Caveats {
+            is_offline: self.is_offline.load(Relaxed),
+            has_missed_frames: self.has_missed_frames.load(Relaxed),
+        };
+        labelled(self.with_model(now, |model| model.render(now)), caveats)
+    }
+}
+
+/// Bytes that left the wire, and what came back.
+pub struct Delivery {
+    pub kind: &'static DeviceType,
+    pub frame: Vec<u8>,
+    pub reply: Option<Vec<u8>>,
+    pub at: Instant,
+    /// Each with the address that it had then.
+    pub hearers: Vec<(Arc<StandIn>, u32)>,
+}
+
+impl Delivery {
+    pub fn hand_over(&self) {
+        if let Some(Ok(Decoded::Reply { error: Some(_), .. })) = self.reply.as_deref().map(self.kind.decode) {
+            return;
+        }
+        for (stand_in, address) in &self.hearers {
+            stand_in.with_model(self.at, |model| {
+                model.assume_address(*address);
+                if let Some(reply) = &self.reply {
+                    model.overhear(reply, self.at);
+                }
+                self.feed(model);
+            });
+        }
+    }
+
+    /// The bytes of a `raw` command may be several frames, or none.
+    fn feed(&self, model: &mut dyn Model) {
+        let mut rest = &self.frame[..];
+        while !rest.is_empty() {
+            let taken = match model.cut(rest, true) {
+                Scan::Frame(length) if (1..=rest.len()).contains(&length) => {
+                    model.handle(&rest[..length], self.at);
+                    length
+                }
+                _ => 1,
+            };
+            rest = &rest[taken..];
+        }
+    }
+}
