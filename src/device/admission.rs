@@ -22,7 +22,7 @@ impl Device {
             return self.fail_unsent(request, error);
         }
         if self.config.coalesce {
-            for older in self.queue.take_replaced_by(&request.invocation) {
+            for older in self.queue.take_replaced_by(&request) {
                 request.priority = request.priority.max(older.priority);
                 self.finish(older.ticket, Status::Superseded);
             }
@@ -46,9 +46,7 @@ impl Device {
         }
         let (invocation, options) = payload::parse(entry, order.payload)?;
         Job::try_out(&self.instance, &invocation, moment)?;
-        if invocation.writes_flash {
-            self.flash.check(moment.now)?;
-        }
+        self.check_flash(&invocation, moment.now)?;
         Ok(Request {
             ticket: order.ticket,
             invocation,
@@ -60,10 +58,16 @@ impl Device {
         })
     }
 
+    pub(super) fn check_flash(&mut self, invocation: &Invocation, now: Instant) -> Result<(), Error> {
+        if invocation.writes_flash { self.flash.check(now) } else { Ok(()) }
+    }
+
     /// Whether a broker replays a standing command that something newer has followed, or whose
     /// flash write has been done.
     fn is_stale_replay(&mut self, order: &Order, replayed: &Invocation) -> bool {
-        let Some(target) = &replayed.target else { return false };
+        if replayed.target.is_none() {
+            return false;
+        }
         let retained = order.history.retained;
         let was_seen = self.memory.seen.note(order.command, order.payload, retained != Retained::No);
         if retained == Retained::No || (retained == Retained::Perhaps && !was_seen) {
@@ -72,12 +76,10 @@ impl Device {
         self.events.push_back(DeviceEvent::Remember);
         let running = self.command.iter().map(|task| &task.invocation);
         let waiting = self.queue.iter().map(|request| &request.invocation);
-        let newest_rival = self.standing.iter().chain(running).chain(waiting).filter(|other| {
-            other.replaces(target) || other.target.as_deref().is_some_and(|other| replayed.replaces(other))
-        });
-        newest_rival.last().is_some_and(|rival| {
-            replayed.writes_flash || (rival.name(), &rival.params) != (replayed.name(), &replayed.params)
-        })
+        let others = self.standing.iter().chain(running).chain(waiting);
+        let newest_rival = others.filter(|other| other.replaces(replayed) || replayed.replaces(other)).last();
+        let differs = |rival: &Invocation| (rival.name(), &rival.params) != (replayed.name(), &replayed.params);
+        newest_rival.is_some_and(|rival| replayed.writes_flash || differs(rival))
     }
 
     pub(super) fn fail_waiting(&mut self, error: &Error) {

@@ -63,12 +63,9 @@ impl Device {
             || !self.dismissals.is_empty()
             || (self.probe().is_none() && self.presence.probe_at.is_some_and(|time| time <= now));
         let is_held = |item: &Invocation| {
-            let target = item.target.as_deref().unwrap_or_default();
+            let mut waiting = self.queue.iter().map(|request| &request.invocation);
             (item.is_content() && (is_covered || self.memory.covered))
-                || self
-                    .queue
-                    .iter()
-                    .any(|request| request.invocation.target.is_some() && request.invocation.replaces(target))
+                || waiting.any(|newer| newer.target.is_some() && newer.replaces(item))
         };
         if !self.follow_ups.is_empty() {
             Some(Next::FollowUp)
@@ -108,19 +105,15 @@ impl Device {
 
     fn begin_request(&mut self, request: Request, moment: Moment) {
         let ticket = request.ticket;
-        let refusal = match request.invocation.name() {
-            NOTIFY => self.notices.add(request, moment.now).map(|replaced| self.retire(replaced)).err(),
-            DISMISS => self.dismiss(&request).err(),
-            _ if request.invocation.writes_flash && self.flash.check(moment.now).is_err() => {
-                self.flash.check(moment.now).err()
-            }
-            _ => {
-                let role =
-                    Role::Request { ticket, own_deadline: request.deadline.filter(|_| request.has_own_deadline) };
-                return self.begin(request.invocation, role, moment);
-            }
+        let begun = match request.invocation.name() {
+            NOTIFY => self.notices.add(request, moment.now).map(|replaced| self.retire(replaced)),
+            DISMISS => self.dismiss(&request),
+            _ => self.check_flash(&request.invocation, moment.now).map(|()| {
+                let own_deadline = request.deadline.filter(|_| request.has_own_deadline);
+                self.begin(request.invocation, Role::Request { ticket, own_deadline }, moment);
+            }),
         };
-        if let Some(error) = refusal {
+        if let Err(error) = begun {
             self.finish(ticket, error);
         }
     }
@@ -225,13 +218,12 @@ impl Device {
     }
 
     fn repaint_if_due(&mut self, now: Instant) {
-        if self.repaint_at.take_if(|time| *time <= now).is_some() {
+        let interval = self.instance.driver.repaint_interval();
+        if self.repaint_at.take_if(|time| *time <= now).is_some() && interval.is_some() {
             self.instance.driver.forget();
             self.send_content_again();
         }
-        if self.repaint_at.is_none() {
-            self.repaint_at = self.instance.driver.repaint_interval().map(|interval| now + interval);
-        }
+        self.repaint_at = interval.map(|interval| self.repaint_at.unwrap_or(now + interval));
     }
 
     /// The next time after `now` at which something changes by itself.

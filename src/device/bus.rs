@@ -8,7 +8,7 @@ use super::order::Order;
 use super::{Device, DeviceEvent};
 use crate::config::{self, LineSettings};
 use crate::port::{Completion, Ending, Line, Offer, Turns};
-use crate::protocol::{Code, Error, Moment};
+use crate::protocol::{Code, Error, Moment, Nature};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkState {
@@ -159,8 +159,13 @@ impl Bus {
         let Some(name) = self.holder.take() else { return };
         let Some(device) = self.device_mut(&name) else { return };
         let (command, is_poll) = device.on_the_wire().unwrap_or_default();
-        let frame = exchange.bytes.clone();
+        let (frame, kind) = (exchange.bytes.clone(), device.config.kind);
+        let changes_all = Some(device.address()) == kind.facts.broadcast && exchange.nature != Nature::Read;
         device.handle_ending(exchange, ending.clone(), moment);
+        if changes_all {
+            let neighbours = self.devices.iter().filter(|other| other.config.kind == kind && other.name != name);
+            neighbours.for_each(|other| other.instance.driver.forget());
+        }
         let traffic = Traffic { command, is_poll, frame, ending, silence_before, wire_time };
         self.events.push_back((name, BusEvent::Traffic(traffic)));
     }

@@ -8,8 +8,8 @@ use super::order::{Status, Verdict};
 use super::running::{Role, Task};
 use super::standing::Delivery;
 use super::{DISPLAY, Device, DeviceEvent};
-use crate::protocol::standard::SCREEN;
-use crate::protocol::{Code, Invocation, Outcome};
+use crate::protocol::standard::{POWER, plain_text};
+use crate::protocol::{Code, Invocation, Kind, Outcome};
 
 impl Device {
     pub(super) fn conclude(&mut self, task: Task, outcome: Outcome, now: Instant) {
@@ -38,6 +38,9 @@ impl Device {
         }
         if let (Some(error), None, Delivery::Done) = (&verdict.error, role.ticket(), delivery) {
             self.events.push_back(DeviceEvent::Trouble(format!("{}: {error}", invocation.name())));
+        }
+        if has_written && (invocation.entry.spec.kind == Kind::OneShot || invocation.name() == POWER.name) {
+            self.restart_poll();
         }
         match role {
             Role::Request { .. } if failure.is_none() => self.note_success(invocation),
@@ -73,9 +76,8 @@ impl Device {
         if invocation.target.is_none() && invocation.ends.is_empty() {
             return;
         }
-        let text = self.standing.iter().find(|item| item.name() == "text");
-        let text_target = text.and_then(|text| text.target.as_deref()).unwrap_or(SCREEN);
-        if invocation.name() != "text" && text.is_some() && invocation.replaces(text_target) {
+        let ends_text = self.standing.iter().any(|item| item.name() == "text" && invocation.replaces(item));
+        if ends_text && invocation.name() != "text" {
             self.set_state(DISPLAY, json!({"text": ""}));
         }
         self.show_in_state(&invocation);
@@ -86,7 +88,7 @@ impl Device {
     fn show_in_state(&mut self, delivered: &Invocation) {
         let params = &delivered.params;
         let values = match delivered.name() {
-            "text" => json!({"text": crate::protocol::standard::plain_text(params)}),
+            "text" => json!({"text": plain_text(params)}),
             "clear" => json!({"text": ""}),
             "brightness" => json!({"brightness": params["percent"]}),
             "power" => json!({"power": params["on"]}),

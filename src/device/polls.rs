@@ -26,6 +26,10 @@ impl Polls {
         self.began.clear();
     }
 
+    pub fn make_due(&mut self, command: &str) {
+        self.began.remove(command);
+    }
+
     pub fn want(&mut self, command: &'static str) {
         if !self.wanted.contains(&command) {
             self.wanted.push(command);

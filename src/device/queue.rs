@@ -1,10 +1,10 @@
 //! The commands that wait for one device.
 
-use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::order::Request;
-use crate::protocol::{Code, Error, Invocation};
+use crate::protocol::notice::{DISMISS, NOTIFY};
+use crate::protocol::{Code, Error, Invocation, Kind};
 
 const MAX_LENGTH: usize = 1000;
 const MAX_BYTES: usize = 8 * 1024 * 1024;
@@ -12,7 +12,7 @@ const MAX_BYTES: usize = 8 * 1024 * 1024;
 /// In the order of sending: by priority, then by arrival.
 #[derive(Default)]
 pub(super) struct Queue {
-    waiting: VecDeque<Request>,
+    waiting: Vec<Request>,
 }
 
 impl Queue {
@@ -24,14 +24,21 @@ impl Queue {
         self.waiting.iter()
     }
 
-    /// Removes the standing commands that a newer one makes pointless.
-    pub fn take_replaced_by(&mut self, newer: &Invocation) -> Vec<Request> {
-        let is_replaced = |older: &Invocation| {
-            // What is only shown doesn't make up for what was to be saved.
-            older.target.as_deref().is_some_and(|target| newer.replaces(target))
-                && (newer.writes_flash || !older.writes_flash)
+    /// Removes the standing commands that a newer one makes pointless. Those ahead of a one-shot
+    /// stay, since it may act on what they set up, unless the newer one overtakes them.
+    pub fn take_replaced_by(&mut self, newer: &Request) -> Vec<Request> {
+        if newer.invocation.target.is_none() {
+            return Vec::new();
+        }
+        let builds_on_others = |request: &Request| {
+            let spec = request.invocation.entry.spec;
+            request.priority >= newer.priority && spec.kind == Kind::OneShot && ![NOTIFY, DISMISS].contains(&spec.name)
         };
-        self.take_where(|request| newer.target.is_some() && is_replaced(&request.invocation))
+        let start = self.waiting.iter().rposition(builds_on_others).map_or(0, |place| place + 1);
+        // What is only shown doesn't make up for what was to be saved.
+        let newer = &newer.invocation;
+        let is_replaced = |older: &Invocation| newer.replaces(older) && (newer.writes_flash || !older.writes_flash);
+        self.waiting.extract_if(start.., |request| is_replaced(&request.invocation)).collect()
     }
 
     pub fn check_room(&self, payload_bytes: usize) -> Result<(), Error> {
@@ -56,7 +63,7 @@ impl Queue {
     }
 
     pub fn pop(&mut self, hold_content: bool) -> Option<Request> {
-        self.waiting.remove(self.next_place(hold_content)?)
+        Some(self.waiting.remove(self.next_place(hold_content)?))
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -64,11 +71,6 @@ impl Queue {
     }
 
     pub fn take_where(&mut self, wanted: impl Fn(&Request) -> bool) -> Vec<Request> {
-        if !self.iter().any(&wanted) {
-            return Vec::new();
-        }
-        let (taken, kept): (Vec<_>, Vec<_>) = self.waiting.drain(..).partition(wanted);
-        self.waiting = kept.into();
-        taken
+        self.waiting.extract_if(.., |request| wanted(request)).collect()
     }
 }

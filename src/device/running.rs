@@ -216,6 +216,13 @@ impl Device {
         }
     }
 
+    /// A suspended poll holds a frame that was built before the device's address or mode changed.
+    pub(super) fn restart_poll(&mut self) {
+        if let (Some(task), Some(polls)) = (self.poll.take(), &mut self.polls) {
+            polls.make_due(task.invocation.name());
+        }
+    }
+
     fn rest_until(&mut self, time: Instant) {
         self.resting_until = self.resting_until.max(Some(time));
     }
@@ -241,7 +248,6 @@ impl Device {
             }
             Effect::Restarts(deaf_for) => {
                 self.memory.followed.unsaved_line = None;
-                self.poll = None;
                 self.rest_until(now + deaf_for);
                 self.set_up_again();
                 self.events.push_back(DeviceEvent::Remember);
@@ -259,8 +265,6 @@ impl Device {
     }
 
     fn advise(&mut self, task: &mut Task) {
-        // A suspended poll holds a frame for the former address.
-        self.poll = None;
         self.config_advice().into_iter().for_each(|advice| task.warn(advice));
         self.events.push_back(DeviceEvent::Remember);
     }

@@ -1,7 +1,7 @@
 //! What should stay true of a device, and which of it has to be sent again.
 
 use super::memory::StandingRecord;
-use crate::protocol::{DeviceType, Invocation};
+use crate::protocol::{DeviceType, Invocation, standard};
 
 /// Beyond this many targets, the oldest is forgotten.
 const MAX_TARGETS: usize = 256;
@@ -48,7 +48,7 @@ impl Standing {
 
     /// Takes account of a command that ran, or that is owed to the device.
     pub fn note(&mut self, invocation: Invocation, delivery: Delivery) {
-        self.items.retain(|item| !item.invocation.target.as_deref().is_some_and(|target| invocation.replaces(target)));
+        self.items.retain(|item| !invocation.replaces(&item.invocation));
         if invocation.target.is_some() {
             if self.items.len() == MAX_TARGETS {
                 self.items.remove(0);
@@ -72,8 +72,11 @@ impl Standing {
         }
     }
 
+    /// Power goes first, since a device in standby may take nothing else and say nothing to it.
     pub fn due(&self) -> impl Iterator<Item = &Invocation> {
-        self.items.iter().filter(|item| item.delivery == Delivery::Due).map(|item| &item.invocation)
+        let due = self.items.iter().filter(|item| item.delivery == Delivery::Due).map(|item| &item.invocation);
+        let is_power = |item: &&Invocation| item.name() == standard::POWER.name;
+        due.clone().filter(is_power).chain(due.filter(move |item| !is_power(item)))
     }
 }
 

@@ -157,7 +157,7 @@ impl Line {
         if now < flight.deadline {
             return None;
         }
-        let ending = match (self.receiver.give_up(self.adapter_echoes), &flight.exchange.expect) {
+        let ending = match (self.receiver.give_up(), &flight.exchange.expect) {
             (Some(reply), _) => Ending::Replied(reply),
             (None, Expect::Reply(_)) => Ending::TimedOut,
             (None, _) => Ending::Unanswered,

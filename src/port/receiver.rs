@@ -7,6 +7,8 @@ const MAX_BUFFERED: usize = 8192;
 
 #[derive(Default)]
 pub(super) struct Receiver {
+    /// The config says that our bytes come back. Otherwise they still may.
+    adapter_echoes: bool,
     buffer: Vec<u8>,
     /// Our last frame, until it has come back.
     echo: Vec<u8>,
@@ -23,6 +25,7 @@ pub(super) struct Heard {
 impl Receiver {
     /// Starts afresh: nothing received before a request can be its reply.
     pub fn expect(&mut self, exchange: &Exchange, adapter_echoes: bool) {
+        self.adapter_echoes = adapter_echoes;
         self.buffer.clear();
         self.matcher = exchange.matcher().cloned();
         let copy_is_the_reply =
@@ -45,7 +48,11 @@ impl Receiver {
         let mut offset = 0;
         while offset < self.buffer.len() {
             let rest = &self.buffer[offset..];
-            if !self.echo.is_empty() && rest.starts_with(&self.echo) {
+            let scan = self.matcher.as_ref().map_or(Scan::No, |matcher| matcher(rest));
+            // Some replies begin with their request.
+            let outlasts_echo =
+                scan == Scan::Partial || matches!(scan, Scan::Frame(length) if length > self.echo.len());
+            if !self.echo.is_empty() && rest.starts_with(&self.echo) && (self.adapter_echoes || !outlasts_echo) {
                 // The reply can only follow the request.
                 self.buffer.drain(..offset + self.echo.len());
                 self.echo.clear();
@@ -57,7 +64,7 @@ impl Receiver {
                 break;
             }
             // A false start must not hide the real reply behind it, so the search goes on past one.
-            match self.matcher.as_ref().map_or(Scan::No, |matcher| matcher(rest)) {
+            match scan {
                 Scan::Frame(length) => {
                     heard = Heard { reply: Some(rest[..length].to_vec()), stray: rest.len() > length };
                     *self = Receiver::default();
@@ -75,10 +82,10 @@ impl Receiver {
 
     /// Stops waiting. A reply that looked like the start of our echo is still found, unless the
     /// adapter is known to echo.
-    pub fn give_up(&mut self, adapter_echoes: bool) -> Option<Vec<u8>> {
+    pub fn give_up(&mut self) -> Option<Vec<u8>> {
         let matcher = self.matcher.take()?;
         let rest = std::mem::take(&mut self.buffer);
-        (!adapter_echoes && !rest.is_empty() && matcher(&rest) == Scan::Frame(rest.len())).then_some(rest)
+        (!self.adapter_echoes && !rest.is_empty() && matcher(&rest) == Scan::Frame(rest.len())).then_some(rest)
     }
 }
 
@@ -101,7 +108,7 @@ mod tests {
             let mut receiver = Receiver::default();
             receiver.expect(exchange, adapter_echoes);
             let early = stream.chunks(size).find_map(|piece| receiver.push(piece).reply);
-            early.or_else(|| receiver.give_up(adapter_echoes))
+            early.or_else(|| receiver.give_up())
         };
         let mut found: Vec<_> = (1..=stream.len()).map(hear).collect();
         found.dedup();
@@ -120,6 +127,14 @@ mod tests {
         assert_eq!(replies(&exchange, false, &[0x5A, 0x5B, 0x12, 0x07]), [Some(vec![0x07])]);
         assert_eq!(replies(&exchange, false, &[0x5A, 0x5B, 0x12]), [None]);
         assert_eq!(replies(&exchange, false, &[0x5A]), [Some(vec![0x5A])]);
+    }
+
+    #[test]
+    fn a_reply_may_begin_with_its_request() {
+        let exchange = Exchange::new(b"hi".to_vec(), Nature::Read).reply(wanting(b"hi there"));
+        for (adapter_echoes, stream) in [(false, "hi there"), (false, "hihi there"), (true, "hihi there")] {
+            assert_eq!(replies(&exchange, adapter_echoes, stream.as_bytes()), [Some(b"hi there".to_vec())]);
+        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use super::context::AnyCx;
 use super::{Cx, Driver, Error};
-use crate::schema::{self, Problem, Reading};
+use crate::schema;
 
 /// A command's `data`, if it has any.
 pub type Outcome = Result<Option<Value>, Error>;
@@ -205,12 +205,7 @@ impl Entry {
 
     /// Checks the parameters.
     pub fn invoke(&'static self, mut params: Value) -> Result<Invocation, Error> {
-        const MOST_NAMED: usize = 8;
-        let problems = schema::check(self.schema(), &mut params, "", Reading::Lenient);
-        if !problems.is_empty() {
-            let named: Vec<_> = problems.iter().take(MOST_NAMED).map(Problem::to_string).collect();
-            return Err(Error::invalid(named.join("; ")));
-        }
+        schema::validate(self.schema(), &mut params).map_err(Error::invalid)?;
         let reach = (self.inspect)(&params)?;
         Ok(Invocation {
             entry: self,
@@ -228,9 +223,10 @@ impl Invocation {
         self.entry.spec.name
     }
 
-    /// Whether this command leaves nothing of a standing command with that target.
-    pub fn replaces(&self, target: &str) -> bool {
-        self.target.iter().chain(&self.ends).any(|own| is_within(target, own))
+    /// Whether the other is a standing command of which this one leaves nothing.
+    pub fn replaces(&self, other: &Invocation) -> bool {
+        let covers = |target: &str| self.target.iter().chain(&self.ends).any(|own| is_within(target, own));
+        other.target.as_deref().is_some_and(covers)
     }
 
     /// Whether it sets what the screen shows.

@@ -37,9 +37,9 @@ pub trait Driver: Clone + 'static {
         Vec::new()
     }
 
-    /// Paces the bytes of a `raw` command.
-    fn raw(&self, bytes: Vec<u8>) -> Exchange {
-        Exchange::new(bytes, Nature::Once)
+    /// Paces the bytes of a `raw` command, or refuses those that could damage hardware.
+    fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
+        Ok(Exchange::new(bytes, Nature::Once))
     }
 
     /// The device may have restarted, or a job broke off: drop what was assumed about its screen.

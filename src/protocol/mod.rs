@@ -15,6 +15,8 @@ pub mod payload;
 mod property;
 pub mod reference;
 pub mod standard;
+#[cfg(test)]
+mod tests;
 
 pub mod a6000;
 pub mod eq2013;

@@ -1,15 +1,15 @@
 //! From the bytes of a message to a checked command.
 
-use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
 use super::{Code, Entry, Error, Invocation, Kind};
-use crate::schema::{self, Reading, allows_type};
+use crate::schema::{self, allows_type, excerpt};
 
 pub const MAX_BYTES: usize = 64 * 1024;
 /// For the commands that carry a file.
@@ -72,6 +72,10 @@ pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Optio
     let text = as_text(payload)?;
     let mut params = if is_object(text) { object(entry, text)? } else { main_parameter(entry, text)? };
     let options = take_options(&mut params)?;
+    if params.keys().any(|key| entry.schema()["properties"].get(key).is_none()) {
+        // The name may be a misspelt option, which only the full schema can suggest.
+        schema::validate(&full_schema(entry), &mut params.clone().into()).map_err(Error::invalid)?;
+    }
     let invocation = entry.invoke(params.into())?;
     Ok((Invocation { strict: options.strict, ..invocation }, options))
 }
@@ -97,9 +101,30 @@ fn as_text(payload: &[u8]) -> Result<&str, Error> {
     }
 }
 
+/// An object's fields as they were typed, repeated ones included.
+struct Fields<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Fields<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Fields(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Fields<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self, A::Error> {
+        std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Fields)
+    }
+}
+
 fn object(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
     let broken = |error| invalid(format!("the payload starts with {{ but is not valid JSON: {error}"));
-    let fields: BTreeMap<String, &RawValue> = serde_json::from_str(text).map_err(broken)?;
+    let Fields(fields) = serde_json::from_str(text).map_err(broken)?;
     let mut params = Map::new();
     for (key, raw) in fields {
         let value = match key.as_str() {
@@ -109,6 +134,9 @@ fn object(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
             "id" => continue,
             _ => parameter(&entry.schema()["properties"][&key], raw.get())?,
         };
+        if params.contains_key(&key) {
+            return Err(invalid(format!("the payload gives {} twice", excerpt(&key))));
+        }
         params.insert(key, value);
     }
     Ok(params)
@@ -162,8 +190,6 @@ fn main_parameter(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error
 fn take_options(params: &mut Map<String, Value>) -> Result<Options, Error> {
     let keys = OPTIONS_SCHEMA["properties"].as_object().into_iter().flat_map(Map::keys);
     let mut options = Value::Object(keys.filter_map(|key| params.shift_remove_entry(key)).collect());
-    match schema::check(&OPTIONS_SCHEMA, &mut options, "", Reading::Lenient).first() {
-        Some(problem) => Err(Error::invalid(problem.to_string())),
-        None => Options::deserialize(options).map_err(|error| Error::invalid(error.to_string())),
-    }
+    schema::validate(&OPTIONS_SCHEMA, &mut options).map_err(Error::invalid)?;
+    Options::deserialize(options).map_err(|error| Error::invalid(error.to_string()))
 }

@@ -34,7 +34,8 @@ pub fn markdown(kind: &DeviceType) -> String {
     let mut page = format!(
         "# Commands of the {} (`{name}`)\n\n\
          This page is the output of `display2mqtt commands {name}`. A parameter in bold is the main one. Every\n\
-         payload may also carry `id`, `priority`, `expires_s` and `strict`.\n",
+         payload may also carry `id`, `priority`, `expires_s` and `strict`. Nested objects are shown one level\n\
+         deep; `--json` prints the whole schemas.\n",
         kind.facts.title
     );
     for entry in kind.commands() {
@@ -77,7 +78,10 @@ fn parameter_rows(schema: &Value, prefix: &str, main: Option<&str>, rows: &mut S
         let bold = if main == Some(key) { "**" } else { "" };
         let meaning = own["description"].as_str().unwrap_or_default().replace('|', "\\|");
         *rows += &format!("| {bold}`{prefix}{key}`{bold} | {values} | {default} | {meaning} |\n");
-        parameter_rows(own, &format!("{prefix}{key}."), None, rows);
+        // Deeper levels repeat themselves for pages; `--json` has them all.
+        if prefix.is_empty() {
+            parameter_rows(own, &format!("{key}."), None, rows);
+        }
     }
 }
 

@@ -74,7 +74,7 @@ impl<D: Driver> Command<D> for Raw {
             length if length > MAX_BYTES => return Err(Error::too_long("hex", length, MAX_BYTES, "bytes")),
             _ => cx.driver().forget(),
         }
-        let exchange = cx.driver().raw(bytes);
+        let exchange = cx.driver().raw(bytes)?;
         let reply = cx.exchange(exchange).await?;
         Ok(reply.map(|reply| serde_json::json!({"reply": super::to_hex(&reply)})))
     }

@@ -35,6 +35,14 @@ pub fn of<T: JsonSchema>() -> Value {
     schema.to_value()
 }
 
+/// Checks a payload leniently. The error names its first few problems in one line.
+pub fn validate(schema: &Value, value: &mut Value) -> Result<(), String> {
+    const MOST_NAMED: usize = 8;
+    let named: Vec<_> =
+        check(schema, value, "", Reading::Lenient).iter().take(MOST_NAMED).map(Problem::to_string).collect();
+    if named.is_empty() { Ok(()) } else { Err(named.join("; ")) }
+}
+
 /// The candidate that a misspelt name most likely meant.
 pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let name = excerpt(name).to_lowercase();

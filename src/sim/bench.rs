@@ -29,6 +29,10 @@ impl Unit {
         Unit { kind: device.kind, model: super::model(device.kind, &setup), is_dead: false, reported: Value::Null }
     }
 
+    pub fn state(&mut self, now: Instant) -> Value {
+        self.model.state(now)
+    }
+
     pub fn power_cycle(&mut self, now: Instant) {
         self.model.power_cycle(now);
     }
@@ -101,7 +105,7 @@ impl Bench {
 
     pub fn changed_states(&mut self, now: Instant) -> Vec<Observation> {
         let changed = |(index, unit): (usize, &mut Unit)| {
-            let state = unit.model.state(now);
+            let state = unit.state(now);
             (std::mem::replace(&mut unit.reported, state.clone()) != state)
                 .then_some(Observation::State { unit: index, state })
         };

@@ -89,7 +89,7 @@ impl Driver for Eq2013 {
         ]
     }
 
-    fn raw(&self, bytes: Vec<u8>) -> Exchange {
-        frame::exchange(bytes, Nature::Once, self.replies)
+    fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
+        Ok(frame::exchange(bytes, Nature::Once, self.replies))
     }
 }

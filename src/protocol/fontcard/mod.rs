@@ -246,14 +246,14 @@ impl Driver for Fontcard {
         properties
     }
 
-    fn raw(&self, bytes: Vec<u8>) -> Exchange {
+    fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
         const PATIENCE: Duration = Duration::from_millis(500);
         let matcher = Frame::parse(&bytes).ok().map(Frame::reply_matcher);
         let exchange = Exchange::new(bytes, Nature::Once);
-        match matcher {
+        Ok(match matcher {
             Some(matcher) => exchange.perhaps_reply(PATIENCE, matcher),
             None => exchange,
-        }
+        })
     }
 
     fn forget(&mut self) {

@@ -131,12 +131,12 @@ impl Driver for Qdm12864 {
         self.replies.then(|| made.diagnostic()).into_iter().collect()
     }
 
-    fn raw(&self, bytes: Vec<u8>) -> Exchange {
+    fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
         if self.replies && bytes == [HEADER, code::HANDSHAKE] {
-            return paced(bytes, Nature::Read).reply(system::scan_reply);
+            return Ok(paced(bytes, Nature::Read).reply(system::scan_reply));
         }
         self.is_altered.set(true);
-        paced(bytes, Nature::Once)
+        Ok(paced(bytes, Nature::Once))
     }
 
     fn forget(&mut self) {

@@ -115,8 +115,12 @@ impl Model {
 }
 
 impl Ql62 {
-    /// Takes only one whole frame: a second would get no pause, and pieces could add up to a read.
+    /// Takes at most one frame, and that whole: a second would get no pause, and pieces could add up
+    /// to a read.
     pub(super) fn checked_raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
+        if !bytes.contains(&START) {
+            return Ok(Exchange::new(bytes, Nature::Once).pause(Model::SLOWEST.pause(code::SAVED_SCROLLING)));
+        }
         let (address, request) = Request::parse(&bytes)
             .map_err(|error| Error::invalid(format!("hex must be exactly one QL62 frame; {error}")))?;
         // A unit that has lost its place, or rejects the length, finds a frame inside the data.

@@ -136,9 +136,8 @@ impl Driver for Ql62 {
         self.profile.replies.then_some(model).into_iter().collect()
     }
 
-    fn raw(&self, bytes: Vec<u8>) -> Exchange {
-        // A lone sync byte means nothing to a unit.
-        self.checked_raw(bytes).unwrap_or_else(|_| Exchange::new(vec![frame::SYNC], Nature::Once))
+    fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
+        self.checked_raw(bytes)
     }
 
     fn forget(&mut self) {

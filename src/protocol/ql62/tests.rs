@@ -260,14 +260,16 @@ fn raw_gets_round_neither_the_rule_on_reads_nor_the_pauses() {
         "5A 5B 00 10 01 02",
         "5A 5A 5B 03 12 00 00",
         "5A 5B 00",
-        "10 01 02",
+        "5B 00 10 01 02",
         "5A 5B 00 24 00 00 5A 5B 00 24 00 01",
         "5A 5B 00 32 00 06 5A 5B 00 10 01 02",
     ];
     for hex in refused {
         assert!(raw(false, hex).is_err(), "{hex}");
-        assert!(!unit().run("raw", hex.as_bytes()).frames().contains(&hex.into()), "{hex}");
+        let run = unit().run("raw", hex.as_bytes());
+        assert!(run.outcome.is_err() && run.exchanges.is_empty(), "{hex}");
     }
+    assert_eq!(raw(false, "DE AD").unwrap().pause, Duration::from_millis(90));
     assert!(raw(true, "5A 5B FF 12 00 00").is_err());
     assert!(raw(true, "5A 5B 00 12 00 00").unwrap().matcher().is_some());
     assert_eq!(raw(false, "5A 5B 01 31 00 02 BB B6").unwrap().pause, Duration::from_millis(90));

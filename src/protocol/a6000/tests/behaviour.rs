@@ -188,7 +188,7 @@ fn a_standing_command_replaces_only_what_it_sets() {
         invoke("brightness", json!({"percent": 1})),
     ];
     let replaced_by = |newer: &crate::protocol::Invocation| -> Vec<usize> {
-        (0..standing.len()).filter(|older| newer.replaces(standing[*older].target.as_ref().unwrap())).collect()
+        (0..standing.len()).filter(|older| newer.replaces(&standing[*older])).collect()
     };
     standing.iter().enumerate().for_each(|(index, newer)| assert_eq!(replaced_by(newer), [index]));
     assert_eq!(replaced_by(&invoke("select_input", json!({"source": "vga1"}))), [0]);

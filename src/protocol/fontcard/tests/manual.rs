@@ -213,18 +213,6 @@ fn programs_that_no_request_makes_are_read_back_too() {
 }
 
 #[test]
-fn the_examples_on_the_device_page_run_in_order() {
-    let mut card = card();
-    let page = include_str!("../../../../docs/devices/fontcard.md");
-    let examples: Vec<_> = page.lines().filter_map(|line| line.split_once("/cmd/")?.1.split_once(" -m '")).collect();
-    assert!(examples.len() > 20);
-    for (command, payload) in examples {
-        let run = card.run(command, payload.trim_end_matches('\'').as_bytes());
-        assert_eq!((run.outcome.err(), run.violations), (None, Vec::new()), "{command} {payload}");
-    }
-}
-
-#[test]
 fn what_the_schema_cannot_refuse_is_refused_before_any_frame() {
     let panel =
         json!({"colors": "mono", "scan": 4, "rows_per_section": 4, "columns_per_section": 8, "route": "custom"});

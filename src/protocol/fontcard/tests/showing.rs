@@ -145,13 +145,13 @@ fn a_notice_and_clear_end_temporary_programs_and_keep_their_zones() {
 #[test]
 fn a_zone_ends_its_programs_and_text_ends_neither() {
     let invoke = |command, params| TYPE.command(command).unwrap().invoke(params).unwrap();
-    let program = invoke("play_clock", json!({"zone": 1, "program": 2})).target.unwrap();
+    let program = invoke("play_clock", json!({"zone": 1, "program": 2}));
     let zone = invoke("create_zone", json!({"zone": 1, "width": 8, "height": 8}));
     assert!(zone.replaces(&program) && invoke("clear", json!({})).replaces(&program));
     assert!(invoke("delete_program", json!({"zone": "all", "program": 2})).replaces(&program));
     assert!(!invoke("delete_program", json!({"zone": 1, "program": 3})).replaces(&program));
     assert!(!invoke("text", json!({"text": "A"})).replaces(&program));
-    assert!(invoke("delete_zone", json!({"zone": "all"})).replaces(&zone.target.unwrap()));
+    assert!(invoke("delete_zone", json!({"zone": "all"})).replaces(&zone));
 }
 
 #[test]

@@ -1,0 +1,116 @@
+use serde_json::{Value, json};
+
+use super::rig::{Rig, ms};
+use crate::device::{LinkState, Status};
+use crate::protocol::Code;
+
+fn notice(text: &str, seconds: u32, priority: &str) -> Value {
+    json!({"id": text, "text": text, "duration_s": seconds, "priority": priority})
+}
+
+/// What shows half a second into each of the coming seconds.
+fn seconds(rig: &mut Rig, count: usize) -> String {
+    let look = |_| {
+        rig.run(ms(500));
+        let shown = rig.shown();
+        rig.run(ms(500));
+        shown.as_str().unwrap().chars().next().unwrap_or('-')
+    };
+    (0..count).map(look).collect()
+}
+
+fn fast(kind: &str) -> Rig {
+    Rig::new("baud = 115200", &[("sign", kind, "")])
+}
+
+#[test]
+fn a_notice_covers_the_text_for_its_time_on_every_display() {
+    for kind in ["fontcard", "ql62", "qdm12864", "eq2013"] {
+        let mut rig = fast(kind);
+        rig.deliver("notify", notice("A", 1, "normal"));
+        assert_eq!(seconds(&mut rig, 2), "A-", "{kind}");
+        rig.deliver("text", "standing");
+        rig.deliver("notify", notice("B", 2, "normal"));
+        assert_eq!(
+            (seconds(&mut rig, 3), rig.state("display")["text"].take()),
+            ("BBs".into(), json!("standing")),
+            "{kind}"
+        );
+    }
+}
+
+#[test]
+fn the_newest_text_that_arrived_meanwhile_follows_and_the_old_never_shows() {
+    let mut rig = fast("ql62");
+    rig.deliver("text", "old");
+    rig.deliver("notify", notice("N", 2, "normal"));
+    let tickets = [rig.submit("sign", "text", "newer"), rig.submit("sign", "text", "youngest")];
+    rig.deliver("brightness", 10);
+    let frames = rig.sent.len();
+    assert_eq!(seconds(&mut rig, 3), "NNy");
+    assert_eq!(tickets.map(|ticket| rig.status(ticket)), [Some(Status::Superseded), Some(Status::Sent)]);
+    assert_eq!(rig.sent.len(), frames + 1);
+}
+
+#[test]
+fn a_higher_notice_pre_empts_one_that_resumes_and_equals_wait_their_turn() {
+    let mut rig = fast("fontcard");
+    rig.submit("sign", "notify", notice("A", 3, "normal"));
+    rig.submit("sign", "notify", notice("B", 1, "normal"));
+    assert_eq!(seconds(&mut rig, 1), "A");
+    rig.submit("sign", "notify", notice("L", 1, "low"));
+    rig.submit("sign", "notify", notice("H", 2, "high"));
+    assert_eq!(seconds(&mut rig, 7), "HHAABL-");
+    assert!(rig.results.values().all(|(verdict, _)| verdict.status == Status::Confirmed));
+}
+
+#[test]
+fn a_notice_is_replaced_by_its_namesake_and_dismissed_only_by_its_name() {
+    let mut rig = fast("fontcard");
+    rig.deliver("text", "standing");
+    rig.deliver("notify", json!({"text": "door open", "notice": "door", "duration_s": 0}));
+    let waiting = rig.submit("sign", "notify", notice("W", 1, "normal"));
+    rig.deliver("notify", json!({"text": "still open", "notice": "door", "duration_s": 0}));
+    assert_eq!(rig.command("dismiss", "window").error.unwrap().code, Code::InvalidParameter);
+    rig.deliver("dismiss", "W");
+    rig.run(ms(3_600_000));
+    assert_eq!((rig.shown(), rig.status(waiting)), (json!("still open"), Some(Status::Superseded)));
+    rig.deliver("dismiss", "{}");
+    assert_eq!(rig.shown(), "standing");
+}
+
+#[test]
+fn notices_are_bounded() {
+    let mut rig = fast("ql62");
+    let last = (0..33).map(|count| rig.submit("sign", "notify", notice(&count.to_string(), 10, "normal"))).last();
+    assert_eq!(rig.wait(last.unwrap()).error.unwrap().code, Code::QueueFull);
+    rig.run(ms(400_000));
+    assert_eq!(rig.results.values().filter(|(verdict, _)| verdict.status == Status::Sent).count(), 32);
+}
+
+#[test]
+fn a_notice_is_spoken_once_and_a_zones_program_returns_after_it() {
+    let mut rig = fast("fontcard");
+    rig.deliver("create_zone", json!({"zone": 1, "x": 0, "y": 0, "width": 64, "height": 16}));
+    rig.deliver("play_text", json!({"zone": 1, "text": "zone"}));
+    rig.deliver("notify", json!({"text": "Fire drill", "speak": true, "duration_s": 2}));
+    assert_eq!(rig.shown(), "Fire drill");
+    rig.deliver("notify", notice("H", 1, "high"));
+    assert_eq!(seconds(&mut rig, 4), "HFFz");
+    assert_eq!(rig.model("sign")["spoken"], json!(["Fire drill"]));
+}
+
+#[test]
+fn a_notice_is_gone_after_a_restart_or_a_long_outage() {
+    let mut rig = fast("ql62");
+    rig.deliver("notify", notice("N", 0, "normal"));
+    rig.restart();
+    assert_eq!(seconds(&mut rig, 1), "-");
+
+    rig.deliver("notify", notice("A", 5, "normal"));
+    rig.deliver("notify", notice("H", 5, "high"));
+    rig.set_link(LinkState::Closed("unplugged".into()));
+    rig.run(ms(60_000));
+    rig.set_link(LinkState::Open);
+    assert_eq!(seconds(&mut rig, 1), "-");
+}

@@ -1,0 +1,240 @@
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use serde_json::Value;
+
+use crate::config::{self, Config};
+use crate::device::{Bus, BusEvent, Device, DeviceEvent, History, LinkState, Memory, Order, Status, Ticket, Verdict};
+use crate::protocol::Moment;
+use crate::sim::{Arrival, Bench, Observation, Unit};
+
+pub fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// A frame as the line saw it.
+#[derive(Debug)]
+pub struct Sent {
+    pub at: Instant,
+    pub length: usize,
+    /// When the last byte of its reply arrived, if it got one.
+    pub answered_at: Option<Instant>,
+}
+
+/// One port, its devices and their models. A model's violation fails the test at once.
+pub struct Rig {
+    pub now: Instant,
+    pub bus: Bus,
+    pub bench: Bench,
+    pub config: Config,
+    /// Delays replies, cuts them into pieces and puts noise before them.
+    pub mischief: Option<fastrand::Rng>,
+    pub sent: Vec<Sent>,
+    /// Each exchange's device and command, and whether it was a poll.
+    pub exchanges: Vec<(String, &'static str, bool)>,
+    /// With the time of each.
+    pub results: BTreeMap<Ticket, (Verdict, Instant)>,
+    pub started: Vec<Ticket>,
+    pub availability: Vec<(String, bool)>,
+    states: BTreeMap<(String, &'static str), Value>,
+    inbound: Vec<(Instant, Vec<u8>)>,
+    next_ticket: Ticket,
+}
+
+impl Rig {
+    /// Devices by name, type and further keys. It returns once their first polls are through.
+    pub fn new(port_keys: &str, devices: &[(&str, &str, &str)]) -> Rig {
+        let mut text = format!("[ports.bus]\nendpoint = '/dev/ttyTest'\n{port_keys}\n");
+        for (name, kind, keys) in devices {
+            text += &format!("[devices.{name}]\ntype = '{kind}'\nport = 'bus'\n{keys}\n");
+        }
+        let (config, now) = (config::from_toml(&text).unwrap(), Instant::now());
+        let mut rig = Rig {
+            now,
+            bus: Bus::new(&config.ports["bus"], now),
+            bench: Bench::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
+            config,
+            mischief: None,
+            sent: Vec::new(),
+            exchanges: Vec::new(),
+            results: BTreeMap::new(),
+            started: Vec::new(),
+            availability: Vec::new(),
+            states: BTreeMap::new(),
+            inbound: Vec::new(),
+            next_ticket: 0,
+        };
+        rig.restart();
+        rig.run(ms(4000));
+        rig
+    }
+
+    pub fn one(kind: &str, keys: &str) -> Rig {
+        Rig::new("baud = 9600", &[("sign", kind, keys)])
+    }
+
+    /// A new agent with the former's memory.
+    pub fn restart(&mut self) {
+        self.bus.stop();
+        self.run_until(self.now + ms(5000), |rig| rig.bus.is_drained(rig.now));
+        let port = &self.config.ports["bus"];
+        let former = std::mem::replace(&mut self.bus, Bus::new(port, self.now));
+        for (name, device) in &self.config.devices {
+            let memory = former.device(name).map_or_else(Memory::default, Device::memory);
+            self.bus.add(Device::new(name, device, port, memory).unwrap(), Moment::undated(self.now));
+        }
+        self.set_link(LinkState::Open);
+    }
+
+    pub fn set_link(&mut self, link: LinkState) {
+        self.bus.set_link(link, Moment::undated(self.now));
+    }
+
+    pub fn submit(&mut self, device: &str, command: &str, payload: impl ToString) -> Ticket {
+        self.submit_with(device, command, payload, History::default())
+    }
+
+    pub fn submit_with(&mut self, device: &str, command: &str, payload: impl ToString, history: History) -> Ticket {
+        let (ticket, payload) = (self.next_ticket, payload.to_string().into_bytes());
+        self.next_ticket += 1;
+        let id = crate::protocol::payload::id(&payload);
+        let order = Order { ticket, command, payload: &payload, id: id.as_ref(), history };
+        self.bus.submit(device, &order, Moment::undated(self.now));
+        self.collect();
+        ticket
+    }
+
+    /// Runs until a command has its result.
+    #[track_caller]
+    pub fn wait(&mut self, ticket: Ticket) -> Verdict {
+        self.run_until(self.now + ms(600_000), |rig| rig.results.contains_key(&ticket));
+        self.results.get(&ticket).expect("the command should have a result").0.clone()
+    }
+
+    #[track_caller]
+    pub fn command(&mut self, command: &str, payload: impl ToString) -> Verdict {
+        let ticket = self.submit("sign", command, payload);
+        self.wait(ticket)
+    }
+
+    #[track_caller]
+    pub fn deliver(&mut self, command: &str, payload: impl ToString) -> Verdict {
+        let verdict = self.command(command, payload);
+        assert!(matches!(verdict.status, Status::Confirmed | Status::Sent), "{verdict:?}");
+        verdict
+    }
+
+    pub fn status(&self, ticket: Ticket) -> Option<Status> {
+        self.results.get(&ticket).map(|(verdict, _)| verdict.status)
+    }
+
+    pub fn run(&mut self, duration: Duration) {
+        self.run_until(self.now + duration, |_| false);
+    }
+
+    /// Wakes the bus only when it asks to be woken, as the port's task does.
+    pub fn run_until(&mut self, end: Instant, is_done: impl Fn(&Rig) -> bool) {
+        let mut turns_without_time = 0;
+        loop {
+            let now = self.now;
+            for (_, bytes) in self.inbound.extract_if(.., |(time, _)| *time <= now) {
+                self.bus.handle_bytes(&bytes, Moment::undated(now));
+            }
+            if let Some((frame, settings)) = self.bus.poll_transmit(Moment::undated(now)) {
+                self.bus.handle_written(now);
+                self.transmit(&frame, settings.unwrap());
+            }
+            if self.collect() {
+                continue;
+            }
+            if now >= end || is_done(self) {
+                return;
+            }
+            let arrivals = self.inbound.iter().map(|(time, _)| *time);
+            self.now = arrivals.chain(self.bus.next_timeout(now)).fold(end, Instant::min).max(now);
+            turns_without_time = if self.now == now { turns_without_time + 1 } else { 0 };
+            assert!(turns_without_time < 100, "the bus keeps asking to be woken at once");
+        }
+    }
+
+    fn transmit(&mut self, frame: &[u8], line: config::LineSettings) {
+        assert!(self.inbound.is_empty(), "a frame was sent while a reply was due or arriving");
+        let arrival = Arrival { not_before: self.now, not_after: self.now, bauds: [Some(line.baud); 2] };
+        let mut seen = self.bench.receive(frame, arrival);
+        seen.extend(self.bench.idle(self.now + ms(10)));
+        let mut time = self.now + line.wire_time(frame.len());
+        let mut answered_at = None;
+        for observation in seen {
+            match observation {
+                Observation::Violation { violation } => panic!("{violation}"),
+                Observation::Frame { reply, .. } if !reply.is_empty() => {
+                    let (mut bytes, mut piece) = (reply, usize::MAX);
+                    if let Some(random) = &mut self.mischief {
+                        time += ms(random.u64(..100));
+                        bytes.splice(
+                            ..0,
+                            (0..random.usize(..6)).map(|_| [0, 0xAA, 0xA5, 0x3A, 0xFF][random.usize(..5)]),
+                        );
+                        piece = random.usize(1..40);
+                    }
+                    for piece in bytes.chunks(piece) {
+                        time += line.wire_time(piece.len());
+                        self.inbound.push((time, piece.into()));
+                    }
+                    answered_at = Some(time);
+                }
+                _ => {}
+            }
+        }
+        self.sent.push(Sent { at: self.now, length: frame.len(), answered_at });
+    }
+
+    /// Tells whether work was handed back to the bus.
+    fn collect(&mut self) -> bool {
+        let mut has_worked = false;
+        while let Some((device, event)) = self.bus.poll_event() {
+            match event {
+                BusEvent::Traffic(traffic) => self.exchanges.push((device, traffic.command, traffic.is_poll)),
+                BusEvent::Device(DeviceEvent::Started(ticket)) => self.started.push(ticket),
+                BusEvent::Device(DeviceEvent::Finished(ticket, verdict)) => {
+                    assert!(self.results.insert(ticket, (verdict, self.now)).is_none(), "a second result");
+                }
+                BusEvent::Device(DeviceEvent::State(group, value)) => drop(self.states.insert((device, group), value)),
+                BusEvent::Device(DeviceEvent::Availability(online)) => self.availability.push((device, online)),
+                BusEvent::Device(DeviceEvent::Work(number, work)) => {
+                    self.bus.handle_product(&device, number, work(), Moment::undated(self.now));
+                    has_worked = true;
+                }
+                BusEvent::Device(DeviceEvent::Trouble(trouble)) => panic!("{device}: {trouble}"),
+                BusEvent::Device(DeviceEvent::Remember) => {}
+            }
+        }
+        has_worked
+    }
+
+    fn unit(&mut self, device: &str) -> &mut Unit {
+        &mut self.bench.units[self.config.devices.keys().position(|name| name == device).unwrap()]
+    }
+
+    pub fn set_power(&mut self, device: &str, on: bool) {
+        let now = self.now;
+        let unit = self.unit(device);
+        unit.is_dead = !on;
+        unit.power_cycle(now);
+    }
+
+    /// The model's state.
+    pub fn model(&mut self, device: &str) -> Value {
+        let now = self.now;
+        self.unit(device).state(now)
+    }
+
+    pub fn shown(&mut self) -> Value {
+        self.model("sign")["text"].take()
+    }
+
+    /// What was published.
+    pub fn state(&self, group: &'static str) -> Value {
+        self.states.get(&("sign".into(), group)).cloned().unwrap_or_default()
+    }
+}
