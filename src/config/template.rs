@@ -15,6 +15,7 @@ use std::io::Cursor;
 
 use minijinja::value::Serde;
 use minijinja::{AutoEscape, Environment, Error, ErrorKind, State, UndefinedBehavior, Value};
+use serde_json::value::RawValue;
 
 use super::Live;
 use rewrite::{EVALUATE, Expression, PLACEHOLDER};
@@ -22,6 +23,8 @@ use rewrite::{EVALUATE, Expression, PLACEHOLDER};
 pub(super) use rewrite::is_name;
 
 const NAME: &str = "template";
+/// The values as they arrived, by name.
+const PAYLOADS: &str = "_payloads";
 /// Steps for the template, and for each expression in it.
 const FUEL: u64 = 5000;
 const LONGEST_OUTPUT: usize = 8192;
@@ -49,15 +52,18 @@ impl Template {
         Ok(Template { environment })
     }
 
-    /// The text for these values. A name that is absent is stale or missing. After an error, show
-    /// the placeholder alone.
-    pub fn render(&self, values: &BTreeMap<String, serde_json::Value>) -> Result<String, String> {
-        let values =
-            Value::from(values.iter().map(|(name, value)| (name.clone(), convert(value))).collect::<BTreeMap<_, _>>());
+    /// The text for these payloads, each JSON if it parses and else text. A name that is absent is
+    /// stale or missing. After an error, show the placeholder alone.
+    pub fn render(&self, payloads: &BTreeMap<String, String>) -> Result<String, String> {
+        let parse =
+            |payload: &str| serde_json::from_str(payload).map_or_else(|_| payload.into(), |json| convert(&json));
+        let mut values: BTreeMap<_, _> =
+            payloads.iter().map(|(name, payload)| (name.clone(), parse(payload))).collect();
+        values.insert(PAYLOADS.into(), Serde(payloads).into());
         let mut buffer = [0; LONGEST_OUTPUT];
         let mut output = Cursor::new(&mut buffer[..]);
         let template = self.environment.get_template(NAME).map_err(explain)?;
-        template.render_captured_to(values, &mut output).map_err(explain)?;
+        template.render_captured_to(Value::from(values), &mut output).map_err(explain)?;
         let length = output.position() as usize;
         Ok(String::from_utf8_lossy(&buffer[..length]).into_owned())
     }
@@ -89,6 +95,12 @@ fn evaluate(expression: &Expression, state: &State) -> Result<Value, Error> {
         if field.is_undefined() {
             return Ok(Value::UNDEFINED);
         }
+        if expression.only_shows_a_binding
+            && field.is_number()
+            && let Some(typed) = as_typed(path, state)
+        {
+            return Ok(typed);
+        }
         inputs.insert(name.to_owned(), input);
     }
     match state.env().compile_expression_owned(expression.source.clone())?.eval(inputs) {
@@ -102,6 +114,16 @@ fn evaluate(expression: &Expression, state: &State) -> Result<Value, Error> {
         }
         other => other,
     }
+}
+
+/// A number in its publisher's own digits, so that a price of `1.50` keeps its zero.
+fn as_typed(path: &str, state: &State) -> Option<Value> {
+    let mut names = path.split('.');
+    let payload = state.lookup(PAYLOADS)?.get_attr(names.next()?).ok()?;
+    let number = names.try_fold(payload.as_str()?, |json, name| {
+        serde_json::from_str::<BTreeMap<String, &RawValue>>(json).ok()?.remove(name).map(RawValue::get)
+    })?;
+    Some(number.trim().into())
 }
 
 fn explain(error: Error) -> String {

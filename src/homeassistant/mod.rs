@@ -1,19 +1,114 @@
 //! Home Assistant's device-based discovery.
+//!
+//! Entities read the MQTT door's state topics and write its command topics, so no command passes here.
 
-use crate::hub::Hub;
+mod announced;
+mod discovery;
+mod entity;
+mod pictures;
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::rc::{Rc, Weak};
+
+use crate::hub::{Event, Hub, Listener, calling};
+use crate::mqtt::client::{Message, Qos};
+use crate::mqtt::{Session, SessionEvent, Subscription, Watcher};
 use crate::preview::Previews;
 use crate::{config, mqtt};
+use announced::Announced;
+use discovery::Discovery;
+use pictures::Pictures;
+
+/// Home Assistant keeps this when its discovery prefix is changed.
+const DEFAULT_BIRTH_TOPIC: &str = "homeassistant/status";
 
 /// Works for as long as it is kept.
-pub struct Door {}
+pub struct Door {
+    _announcer: Rc<Announcer>,
+}
 
 impl Door {
+    /// Without settings it only withdraws what was announced before.
     pub fn open(
-        _hub: &Hub,
-        _mqtt: &mqtt::Door,
-        _settings: Option<&config::HomeAssistant>,
-        _previews: Option<Previews>,
+        hub: &Hub,
+        mqtt: &mqtt::Door,
+        settings: Option<&config::HomeAssistant>,
+        previews: Option<Previews>,
     ) -> Door {
-        Door {}
+        let session = &mqtt.session;
+        let pictures = previews.zip(settings.and_then(|settings| settings.preview_interval));
+        let announcer = Rc::new_cyclic(|this: &Weak<Announcer>| {
+            let birth_topics: BTreeSet<_> = settings
+                .iter()
+                .flat_map(|settings| [format!("{}/status", settings.discovery_prefix), DEFAULT_BIRTH_TOPIC.into()])
+                .collect();
+            let subscribe = |topic: &String| session.subscribe(topic, Qos::AtMostOnce, calling(this, Announcer::birth));
+            Announcer {
+                hub: hub.clone(),
+                session: session.clone(),
+                discovery: settings.map(|settings| Discovery::new(settings, &mqtt.topics, hub.agent_id())),
+                pictures: pictures.map(|(previews, interval)| Pictures::new(mqtt, previews, interval)),
+                announced: RefCell::new(Announced::load(hub)),
+                _held: (
+                    hub.listen(calling(this, Announcer::hub_event)),
+                    session.watch(calling(this, Announcer::session_event)),
+                    birth_topics.iter().map(subscribe).collect(),
+                ),
+            }
+        });
+        announcer.announce();
+        Door { _announcer: announcer }
+    }
+}
+
+struct Announcer {
+    hub: Hub,
+    session: Session,
+    discovery: Option<Discovery>,
+    pictures: Option<Pictures>,
+    announced: RefCell<Announced>,
+    _held: (Listener, Watcher, Vec<Subscription>),
+}
+
+impl Announcer {
+    fn hub_event(self: &Rc<Self>, event: &Event) {
+        match (event, &self.pictures) {
+            (Event::Reconfigured, _) => self.announce(),
+            (Event::Traffic { device, traffic }, Some(pictures)) if !traffic.is_poll => pictures.touch(device),
+            (Event::Availability { device, .. }, Some(pictures)) => pictures.touch(device),
+            _ => {}
+        }
+    }
+
+    fn session_event(self: &Rc<Self>, event: &SessionEvent) {
+        if *event == SessionEvent::Subscribed {
+            self.forget_withdrawn();
+        }
+    }
+
+    fn birth(self: &Rc<Self>, message: &Message) {
+        // A replay comes with a new connection, on which everything is published anyway.
+        if message.payload == "online" && !message.is_replay {
+            self.session.republish(|topic| self.announced.borrow().is_discovery(topic));
+        }
+    }
+
+    fn announce(&self) {
+        let devices = self.hub.devices();
+        let messages = self.discovery.as_ref().map(|discovery| discovery.messages(&devices));
+        let pictures = self.pictures.as_ref().map(|pictures| pictures.follow(&devices));
+        let retained = self.announced.borrow_mut().update(messages.unwrap_or_default(), pictures.unwrap_or_default());
+        self.announced.borrow().save(&self.hub);
+        retained.into_iter().for_each(|(topic, payload)| self.session.retain(topic, payload));
+        if self.session.is_connected() {
+            self.forget_withdrawn();
+        }
+    }
+
+    /// Only once connected: until then a restart would lose the deletions that wait in the session.
+    fn forget_withdrawn(&self) {
+        self.announced.borrow_mut().forget_withdrawn();
+        self.announced.borrow().save(&self.hub);
     }
 }

@@ -1,13 +1,72 @@
 //! Text made from values that arrive on other topics.
 
-use crate::hub::Hub;
+mod sign;
+mod values;
+mod writer;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::{Rc, Weak};
+
+use serde_json::json;
+
+use crate::hub::{Event, Hub, Listener, calling};
 use crate::mqtt::Session;
+use sign::Sign;
+
+/// The hub's note of the devices whose standing text came from a template. Without it, the last
+/// numbers would stand for ever once the template has left the config.
+const DEVICES_NOTE: &str = "live.devices";
 
 /// Works for as long as it is kept.
-pub struct Door {}
+pub struct Door {
+    _signs: Rc<Signs>,
+}
 
 impl Door {
-    pub fn open(_hub: &Hub, _session: &Session) -> Door {
-        Door {}
+    /// Submits each template's first text before it returns, ahead of the stored text's old numbers.
+    pub fn open(hub: &Hub, session: &Session) -> Door {
+        let signs = Rc::new_cyclic(|this: &Weak<Signs>| Signs {
+            hub: hub.clone(),
+            session: session.clone(),
+            by_device: Default::default(),
+            _listener: hub.listen(calling(this, Signs::hub_event)),
+        });
+        signs.follow_config();
+        Door { _signs: signs }
+    }
+}
+
+struct Signs {
+    hub: Hub,
+    session: Session,
+    by_device: RefCell<BTreeMap<String, Sign>>,
+    _listener: Listener,
+}
+
+impl Signs {
+    fn hub_event(self: &Rc<Self>, event: &Event) {
+        if let Event::Reconfigured = event {
+            self.follow_config();
+        }
+    }
+
+    fn follow_config(&self) {
+        let noted = self.hub.note(DEVICES_NOTE).and_then(|note| serde_json::from_value(note).ok());
+        let mut noted: BTreeSet<String> = noted.unwrap_or_default();
+        let mut former = self.by_device.take();
+        for view in self.hub.devices() {
+            let sign = match former.remove(&view.name) {
+                Some(sign) if sign.config == view.config => Some(sign),
+                former => Sign::start(&self.hub, &self.session, &view, former.as_ref()),
+            };
+            if let Some(sign) = sign {
+                noted.insert(view.name.clone());
+                self.by_device.borrow_mut().insert(view.name, sign);
+            } else if noted.remove(&view.name) {
+                writer::blank(&self.hub, &view);
+            }
+        }
+        self.hub.set_note(DEVICES_NOTE, json!(noted));
     }
 }

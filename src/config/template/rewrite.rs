@@ -20,6 +20,8 @@ pub struct Expression {
     pub inputs: Vec<String>,
     /// True for `name is defined` alone and false for its opposite, which have an answer whatever is missing.
     pub asks_if_defined: Option<bool>,
+    /// It is all of a `{{ … }}`, and no more than a bound value or a field of one.
+    pub only_shows_a_binding: bool,
 }
 
 /// Whether a template can call a value by this name.
@@ -40,8 +42,9 @@ pub fn rewrite<'a>(
     names: impl Iterator<Item = &'a String>,
     environment: &Environment<'static>,
 ) -> Result<(String, Vec<Expression>), String> {
+    let names: Vec<_> = names.cloned().collect();
     let mut rewriter =
-        Rewriter { environment, names: names.cloned().collect(), blocks: Vec::new(), expressions: Vec::new() };
+        Rewriter { environment, bindings: names.len(), names, blocks: Vec::new(), expressions: Vec::new() };
     let (mut source, mut rest) = (String::new(), template);
     while let Some((tag, after)) = tags::next(rest) {
         source += tag.before;
@@ -55,6 +58,8 @@ struct Rewriter<'a> {
     environment: &'a Environment<'static>,
     /// The names in scope.
     names: Vec<String>,
+    /// So many of them, at the front, are bound to topics.
+    bindings: usize,
     /// How many there were at the start of each open `if` and `for`.
     blocks: Vec<usize>,
     expressions: Vec<Expression>,
@@ -65,7 +70,7 @@ impl Rewriter<'_> {
     fn statements(&mut self, tag: &Tag<'_>) -> Result<String, String> {
         let unsure = |value: &str| format!("{value} is undefined %}}{{{{ {PLACEHOLDER} }}}}{{%");
         if !tag.is_statement {
-            let value = self.lift(&with_else(tag.body))?;
+            let value = self.lift_output(tag.body)?;
             return Ok(format!("if {} else %}}{{{{ {value} }}}}{{% endif", unsure(&value)));
         }
         let (keyword, rest) = tag.body.split_at(tag.body.find(|c| !tags::is_word_part(c)).unwrap_or(tag.body.len()));
@@ -109,6 +114,16 @@ impl Rewriter<'_> {
         Ok(())
     }
 
+    /// Like [`lift`](Self::lift), for what a `{{ … }}` holds.
+    fn lift_output(&mut self, source: &str) -> Result<String, String> {
+        let call = self.lift(&with_else(source))?;
+        let is_shadowed = self.names[self.bindings..].iter().any(|name| source.split('.').next() == Some(name));
+        if let Some(expression) = self.expressions.last_mut() {
+            expression.only_shows_a_binding = expression.inputs == [source] && !is_shadowed;
+        }
+        Ok(call)
+    }
+
     /// Keeps the expression, and returns the call that gives its value.
     fn lift(&mut self, source: &str) -> Result<String, String> {
         let source = source.trim().to_owned();
@@ -130,7 +145,7 @@ impl Rewriter<'_> {
             }
             _ => None,
         };
-        self.expressions.push(Expression { source, inputs, asks_if_defined });
+        self.expressions.push(Expression { source, inputs, asks_if_defined, only_shows_a_binding: false });
         Ok(format!("{EVALUATE}({})", self.expressions.len() - 1))
     }
 

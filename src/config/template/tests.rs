@@ -10,7 +10,28 @@ fn compile(template: &str) -> Result<Template, String> {
 }
 
 fn render(template: &str, values: serde_json::Value) -> Result<String, String> {
-    compile(template)?.render(&serde_json::from_value(values).unwrap())
+    let payloads = values.as_object().unwrap().iter().map(|(name, value)| (name.clone(), value.to_string()));
+    compile(template)?.render(&payloads.collect())
+}
+
+#[test]
+fn a_payload_is_json_or_else_text_and_a_number_shows_as_typed() {
+    for (template, payload, shown) in [
+        ("{{ temp }}", "21.50", "21.50"),
+        ("{{ temp }}", "007", "007"),
+        ("{{ temp }}", "123456789012345678901234567890", "123456789012345678901234567890"),
+        ("{{ temp.a.b }}", r#"{"a": {"b": 1.50 }}"#, "1.50"),
+        ("{{ temp | round(1) }} {{ temp * 2 }}", "21.50", "21.5 43.0"),
+        ("{% if temp %}some{% else %}none{% endif %}", "0.00", "none"),
+        ("{% set copy = temp %}{{ copy + 1 }}", "1.50", "2.5"),
+        ("{{ temp }} {% set temp = temp + 1 %}{{ temp }}", "1.50", "1.50 2.5"),
+        ("{% for temp in [7] %}{{ temp }}{% endfor %} {{ temp }}", "1.50", "7 1.50"),
+        ("{{ temp }}", r#""warm""#, "warm"),
+        ("{{ temp }}", "{warm", "{warm"),
+    ] {
+        let payloads = [("temp".into(), payload.into())].into();
+        assert_eq!(compile(template).unwrap().render(&payloads).as_deref(), Ok(shown), "{template} with {payload}");
+    }
 }
 
 #[test]

@@ -1,0 +1,167 @@
+//! The newest payload of each binding, and until when it may be shown. Time is passed in.
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use crate::config::Binding;
+
+pub(super) const MAX_PAYLOAD_BYTES: usize = 32 * 1024;
+
+#[derive(Clone)]
+struct Held {
+    payload: String,
+    stale_at: Option<Instant>,
+}
+
+/// When a message was published.
+#[derive(Clone, Copy)]
+pub(super) enum Published {
+    At(Instant),
+    /// The broker has kept it, and MQTT doesn't say for how long.
+    Earlier,
+}
+
+pub(super) struct Values {
+    bindings: BTreeMap<String, Binding>,
+    held: BTreeMap<String, Held>,
+}
+
+impl Values {
+    pub fn new(bindings: &BTreeMap<String, Binding>) -> Self {
+        Values { bindings: bindings.clone(), held: BTreeMap::new() }
+    }
+
+    /// Takes over the values whose bindings are the same, with their ages.
+    pub fn inherit(&mut self, former: &Values) {
+        self.held = former.held.clone();
+        self.held.retain(|name, _| self.bindings.get(name) == former.bindings.get(name));
+    }
+
+    /// Takes a message's payload, or none where it held no value. Tells whether that changes what
+    /// can be shown.
+    pub fn receive(&mut self, name: &str, payload: Option<&str>, published: Published) -> bool {
+        let is_same = self.held.get(name).map(|held| held.payload.as_str()) == payload;
+        let stale_after = self.bindings.get(name).and_then(|binding| binding.stale_after);
+        let (payload, stale_at) = match (stale_after, published) {
+            (None, _) => (payload, None),
+            (Some(limit), Published::At(time)) => (payload, time.checked_add(limit)),
+            (Some(_), Published::Earlier) if is_same => return false,
+            // It may be too old, and it casts doubt on the value that is held.
+            (Some(_), Published::Earlier) => (None, None),
+        };
+        match payload {
+            Some(payload) => self.held.insert(name.into(), Held { payload: payload.into(), stale_at }),
+            None => self.held.remove(name),
+        };
+        !is_same
+    }
+
+    /// Forgets what is stale, and gives the rest.
+    pub fn fresh(&mut self, now: Instant) -> BTreeMap<String, String> {
+        self.held.retain(|_, held| held.stale_at.is_none_or(|stale_at| now < stale_at));
+        self.held.iter().map(|(name, held)| (name.clone(), held.payload.clone())).collect()
+    }
+
+    pub fn next_expiry(&self) -> Option<Instant> {
+        self.held.values().filter_map(|held| held.stale_at).min()
+    }
+}
+
+/// A payload's text, or none for an empty one, which deletes a retained value. The error says why
+/// it can't be used.
+pub(super) fn text_of(payload: &[u8]) -> Result<Option<&str>, String> {
+    if payload.len() > MAX_PAYLOAD_BYTES {
+        return Err(format!("it has {} bytes, and a value can have {MAX_PAYLOAD_BYTES}", payload.len()));
+    }
+    let text = std::str::from_utf8(payload).map_err(|_| "it is not UTF-8")?;
+    // Files bring a byte order mark and a line break, and PLCs pad their strings with zeros.
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\r', '\n']);
+    Ok(Some(text).filter(|text| !text.is_empty()))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    const SECOND: Duration = Duration::from_secs(1);
+
+    /// Each name with its `stale_after_s`.
+    fn bound(limits: &[(&str, Option<u32>)]) -> Values {
+        let bind = |&(name, limit): &(&str, Option<u32>)| {
+            (name.into(), Binding { topic: name.into(), stale_after: limit.map(|limit| limit * SECOND) })
+        };
+        Values::new(&limits.iter().map(bind).collect())
+    }
+
+    fn fresh(values: &mut Values, now: Instant) -> String {
+        values.fresh(now).into_values().collect()
+    }
+
+    #[test]
+    fn each_value_goes_stale_at_its_own_time() {
+        let (mut values, start) = (bound(&[("a", Some(10)), ("b", Some(30)), ("c", None)]), Instant::now());
+        for name in ["a", "b", "c"] {
+            assert!(values.receive(name, Some(name), Published::At(start)));
+        }
+        for (seconds, before, after) in [(10, "abc", "bc"), (30, "bc", "c")] {
+            let expiry = start + seconds * SECOND;
+            assert_eq!(values.next_expiry(), Some(expiry));
+            assert_eq!(fresh(&mut values, expiry - Duration::from_nanos(1)), before);
+            assert_eq!(fresh(&mut values, expiry), after);
+        }
+        assert_eq!(values.next_expiry(), None);
+    }
+
+    #[test]
+    fn a_repeated_value_changes_nothing_but_its_age() {
+        let (mut values, start) = (bound(&[("a", Some(10))]), Instant::now());
+        values.receive("a", Some("1"), Published::At(start));
+        assert!(!values.receive("a", Some("1"), Published::At(start + 9 * SECOND)));
+        assert_eq!(values.next_expiry(), Some(start + 19 * SECOND));
+    }
+
+    #[test]
+    fn a_replay_makes_no_value_fresh() {
+        let (mut values, start) = (bound(&[("a", Some(10))]), Instant::now());
+        values.receive("a", Some("1"), Published::Earlier);
+        assert_eq!(fresh(&mut values, start), "");
+
+        values.receive("a", Some("1"), Published::At(start));
+        values.receive("a", Some("1"), Published::Earlier);
+        assert_eq!(values.next_expiry(), Some(start + 10 * SECOND));
+
+        assert!(values.receive("a", Some("2"), Published::Earlier));
+        assert_eq!(fresh(&mut values, start), "");
+    }
+
+    #[test]
+    fn a_value_without_a_limit_takes_a_replay_and_ends_with_an_empty_message() {
+        let (mut values, start) = (bound(&[("a", None)]), Instant::now());
+        values.receive("a", Some("1"), Published::Earlier);
+        assert_eq!(fresh(&mut values, start + 1_000_000 * SECOND), "1");
+        assert!(values.receive("a", None, Published::At(start)));
+        assert_eq!(fresh(&mut values, start), "");
+    }
+
+    #[test]
+    fn only_unchanged_bindings_inherit_and_their_values_get_no_younger() {
+        let (mut former, start) = (bound(&[("a", Some(10)), ("b", Some(5)), ("c", None)]), Instant::now());
+        for name in ["a", "b", "c"] {
+            former.receive(name, Some(name), Published::At(start));
+        }
+        let mut values = bound(&[("a", Some(10)), ("b", Some(6))]);
+        values.inherit(&former);
+        assert_eq!((fresh(&mut values, start), values.next_expiry()), ("a".into(), Some(start + 10 * SECOND)));
+    }
+
+    #[test]
+    fn a_payload_must_be_utf8_of_bounded_size() {
+        assert_eq!(text_of(b"\xEF\xBB\xBF21.5\r\n\0\0"), Ok(Some("21.5")));
+        assert_eq!(text_of(b""), Ok(None));
+        assert!(text_of(b"\xB1\xB1").unwrap_err().contains("UTF-8"));
+        assert!(text_of(&[b'1'; MAX_PAYLOAD_BYTES]).is_ok());
+        assert!(text_of(&[b'1'; MAX_PAYLOAD_BYTES + 1]).unwrap_err().contains("32769 bytes"));
+    }
+}
