@@ -1,0 +1,184 @@
+#!/usr/bin/env python3
+"""Tries the agent's discovery, and the manual's automations, on a real Home Assistant. Run it as root."""
+
+import argparse
+import json
+import re
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from rig import DEVICES, Rig, expect
+
+PROJECT = Path(__file__).resolve().parents[2]
+
+
+def entities_of(rig: Rig, device: str) -> dict[str, str]:
+    return {name: held["state"] for name, held in rig.ask()["entities"].items() if f".{device}_" in name}
+
+
+def wait_for_discovery(rig: Rig) -> None:
+    expect("the tree of devices", lambda: rig.ask()["parents"], {"lobby": None} | dict.fromkeys(DEVICES, "lobby"))
+    for device in DEVICES:
+        rig.holds(f"sensor.{device}_queue_depth", "0")
+    expect("what is unavailable", lambda: [e for e, s in rig.ask()["entities"].items() if s["state"] == "unavailable"], [])
+
+
+def birth_brings_discovery_back(rig: Rig) -> None:
+    last_announced = ["-t", "homeassistant/device/display2mqtt--lobby--wall/config", "-C", "1", "-W", "1", "-F", "%r"]
+    expect("the retain flag of discovery", lambda: rig.mosquitto("sub", *last_announced), "1")
+    rig.mosquitto("sub", "-t", "homeassistant/#", "--remove-retained", "-W", "2")
+    expect("discovery after its deletion", lambda: rig.mosquitto("sub", *last_announced), "")
+    rig.start_home_assistant()
+    wait_for_discovery(rig)
+    rig.stop_home_assistant()
+
+
+def entities_hold_the_simulators_values(rig: Rig) -> None:
+    rig.holds("binary_sensor.lobby_connected", "on")
+    rig.holds("binary_sensor.lobby_problem", "off")
+    rig.holds("sensor.entrance_flash_free", "2473984")
+    rig.shows("entrance", 2473984, "flash_free_bytes")
+    rig.holds("sensor.entrance_flash_used", str(4194304 - 2473984))
+    rig.holds("sensor.entrance_flash_used", "data_size", "device_class")
+    rig.holds("number.entrance_brightness", "%", "unit_of_measurement")
+    rig.holds("number.ticker_program", 99, "max")
+    rig.holds("select.wall_input_a_source", ["cvbs1", "hdmi1", "sdi1"], "options")
+    rig.holds("binary_sensor.wall_busy", "off")
+    for letter, card in zip("abcd", rig.simulated["wall"]["inputs"], strict=True):
+        rig.holds(f"select.wall_input_{letter}_source", card["main"]["source"].lower())
+        rig.holds(f"binary_sensor.wall_input_{letter}_signal", "on" if card["main"]["signal"] else "off")
+        rig.holds(f"binary_sensor.wall_input_{letter}_present", "on" if card["present"] else "off")
+
+
+def typed_text_stays_text(rig: Rig) -> None:
+    for device in ["entrance", "caption", "ticker", "lcd"]:
+        rig.call("text.set_value", f"text.{device}_text", value="Hello")
+        rig.shows(device, "Hello")
+        rig.holds(f"text.{device}_text", "Hello")
+    for text in ["{", '{"text": "x"}', '"quoted"', "", "21.50", "None", "b'x'", "{{ 1 + 1 }}", "a\\n <b>&", "欢迎"]:
+        rig.call("text.set_value", "text.entrance_text", value=text)
+        rig.shows("entrance", text)
+        rig.holds("text.entrance_text", text)
+    rig.mosquitto("pub", "-t", "display2mqtt/lobby/entrance/cmd/text", "-m", json.dumps({"text": "x" * 300}))
+    rig.holds("text.entrance_text", "x" * 255)
+    rig.call("button.press", "button.entrance_clear")
+    rig.shows("entrance", "")
+    rig.holds("text.entrance_text", "")
+
+
+def controls_work_the_simulators(rig: Rig) -> None:
+    wall_switches: list[tuple[str, str | int]] = [("window_2", 1), ("window_4", 3)]
+    for turn, is_on in [("off", False), ("on", True)]:
+        switches = [("entrance", "power", ["power"]), ("entrance", "output_1", ["outputs", 1])]
+        for device, key, path in switches + [("wall", key, ["windows", index, "on"]) for key, index in wall_switches]:
+            rig.call(f"switch.turn_{turn}", f"switch.{device}_{key}")
+            rig.shows(device, is_on, *path)
+            rig.holds(f"switch.{device}_{key}", turn)
+    for device, key, value, field, simulated in [
+        ("entrance", "brightness", 0, "brightness", 0),
+        ("entrance", "volume", 0, "volume", 0),
+        ("ticker", "program", 7, "program", 7),
+        ("wall", "display_mode", 2, "mode", 2),
+    ]:
+        rig.call("number.set_value", f"number.{device}_{key}", value=value)
+        rig.shows(device, simulated, field)
+        rig.holds(f"number.{device}_{key}", str(value))
+    rig.call("button.press", "button.ticker_next_program")
+    rig.call("text.set_value", "text.ticker_text", value="Back")
+    rig.holds("number.ticker_program", "unknown")
+    rig.call("select.select_option", "select.wall_input_c_source", option="dp1")
+    rig.shows("wall", "dp1", "inputs", 2, "main", "source")
+    rig.holds("select.wall_input_c_source", "dp1")
+    rig.call("switch.turn_on", "switch.wall_input_a_pip")
+    rig.holds("switch.wall_input_a_pip", "on")
+    expect("the simulated PIP", lambda: rig.simulated["wall"]["inputs"][0]["pip"] is not None, True)
+    rig.call("notify.send_message", "notify.entrance_speak", message="Welcome")
+    expect("the simulated speech", lambda: "Welcome" in str(rig.simulated["entrance"]["spoken"]), True)
+    rig.call("notify.send_message", "notify.caption_notify", message='{"a"')
+    rig.shows("caption", '{"a"')
+    rig.call("text.set_value", "text.caption_text", value="x" * 200)
+    expect("the last error", lambda: rig.ask()["entities"]["sensor.caption_last_error"]["state"][:5], "text:")
+
+
+def the_picture_follows_the_display(rig: Rig) -> None:
+    before = rig.ask(picture="image.lcd_preview")["answer"]
+    expect("the picture's signature", lambda: bytes.fromhex(before)[:4], b"\x89PNG")
+    rig.call("text.set_value", "text.lcd_text", value="Changed")
+    expect("a new picture", lambda: rig.ask(picture="image.lcd_preview")["answer"] != before, True)
+
+
+def the_manuals_automations_run(rig: Rig) -> None:
+    automations = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/home-assistant.md").read_text(), re.DOTALL)
+    rig.ask(set="binary_sensor.loading_door", state="off")
+    rig.ask(set="sun.sun", state="above_horizon")
+    rig.ask(automations=automations)
+    rig.holds("automation.warn_while_the_loading_door_is_open", "on")
+    rig.holds("automation.dim_the_sign_at_night", "on")
+    rig.call("text.set_value", "text.entrance_text", value="Welcome")
+    rig.shows("entrance", "Welcome")
+    for door, text in [("on", "Door open"), ("off", "Welcome")]:
+        rig.ask(set="binary_sensor.loading_door", state=door)
+        rig.shows("entrance", text)
+    for sun, percent in [("below_horizon", "20"), ("above_horizon", "100")]:
+        rig.ask(set="sun.sun", state=sun)
+        rig.holds("number.entrance_brightness", percent)
+
+
+def availability_combines_agent_and_device(rig: Rig) -> None:
+    rig.simulators["lcd"].kill()
+    rig.holds("text.lcd_text", "unavailable")
+    rig.holds("binary_sensor.lobby_problem", "on")
+    rig.holds("text.entrance_text", "Welcome")
+    expect("the offline picture's loss", lambda: entities_of(rig, "lcd")["image.lcd_preview"] == "unavailable", False)
+    unique_ids = rig.ask()["unique_ids"]
+    rig.stop_agent()
+    rig.holds("binary_sensor.lobby_connected", "off")
+    expect("the sign's states", lambda: set(entities_of(rig, "entrance").values()), {"unavailable"})
+    rig.start_agent()
+    rig.holds("text.entrance_text", "Welcome")
+    expect("the ids' being the same after a restart", lambda: rig.ask()["unique_ids"] == unique_ids, True)
+
+
+def what_leaves_the_config_is_removed(rig: Rig) -> None:
+    rig.edit_config("preview = true", "preview = false")
+    rig.reload()
+    expect("the image entities", lambda: [name for name in rig.ask()["unique_ids"] if name.startswith("image.")], [])
+    rig.stop_agent()
+    rig.edit_config("[devices.wall]\ntype = 'a6000'\nport = 'wall'\n", "")
+    rig.start_agent()
+    expect("the wall's entities", lambda: entities_of(rig, "wall"), {})
+    expect("the devices", lambda: sorted(rig.ask()["parents"]), ["caption", "entrance", "lcd", "lobby", "ticker"])
+    rig.stop_home_assistant()
+    rig.start_home_assistant()
+    rig.holds("text.entrance_text", "Welcome")
+    rig.holds("text.ticker_text", "Back")
+    rig.edit_config("preview = false", "enabled = false")
+    rig.reload()
+    expect("the devices", lambda: rig.ask()["parents"], {})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("chroot", type=Path, help="the folder that `setup` has filled")
+    parser.add_argument("--binary", type=Path, default=PROJECT / "target/debug/display2mqtt")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        rig = Rig(stack, Path(folder), args.binary, args.chroot)
+        birth_brings_discovery_back(rig)
+        rig.start_home_assistant()
+        wait_for_discovery(rig)
+        count = len(rig.ask()["entities"])
+        entities_hold_the_simulators_values(rig)
+        typed_text_stays_text(rig)
+        controls_work_the_simulators(rig)
+        the_picture_follows_the_display(rig)
+        the_manuals_automations_run(rig)
+        availability_combines_agent_and_device(rig)
+        what_leaves_the_config_is_removed(rig)
+        rig.stop_home_assistant()
+    print(f"passed, with {count} entities and nothing logged")
+
+
+if __name__ == "__main__":
+    main()
