@@ -1,0 +1,74 @@
+//! A command over HTTP: its payload in, its result out.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::StatusCode;
+use hyper::body::{Body, Incoming};
+use tokio::sync::Semaphore;
+use tokio::time::{Instant, timeout};
+
+use super::answer::{self, Answer, Refusal};
+use super::desk::Desk;
+use super::server::{Lease, READ_TIME};
+use crate::hub::{Report, Submission};
+use crate::protocol::Code;
+use crate::protocol::payload::{MAX_BULKY_BYTES, MAX_BYTES};
+
+/// How many payloads that may be a file are read at once.
+pub const MAX_UPLOADS: usize = 2;
+/// A 2 MB font takes over half an hour at 9600 baud.
+const RESULT_TIME: Duration = Duration::from_secs(3600);
+
+pub async fn read_payload(body: Incoming, uploads: &Semaphore) -> Result<Vec<u8>, Refusal> {
+    let too_large = || {
+        let message = format!("a payload has at most {MAX_BULKY_BYTES} bytes");
+        Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_payload", message)
+    };
+    let size = body.size_hint();
+    if size.lower() > MAX_BULKY_BYTES as u64 {
+        return Err(too_large());
+    }
+    let is_small = size.upper().is_some_and(|most| most <= MAX_BYTES as u64);
+    let reading = async {
+        let _place = if is_small { None } else { uploads.acquire().await.ok() };
+        Limited::new(body, MAX_BULKY_BYTES).collect().await
+    };
+    let broken = |status, why: String| Refusal::new(status, "invalid_payload", format!("the payload {why}"));
+    match timeout(READ_TIME, reading).await {
+        Ok(Ok(payload)) => Ok(payload.to_bytes().into()),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
+        Ok(Err(error)) => Err(broken(StatusCode::BAD_REQUEST, format!("broke off: {error}"))),
+        Err(_) => Err(broken(StatusCode::REQUEST_TIMEOUT, format!("took over {} s to arrive", READ_TIME.as_secs()))),
+    }
+}
+
+pub async fn run(desk: &Desk, submission: Submission, lease: &Lease) -> Result<Answer, Refusal> {
+    let mut result = pin!(desk.call(submission).await.ok_or_else(Refusal::stopping)?);
+    let deadline = Instant::now() + RESULT_TIME;
+    while Instant::now() < deadline {
+        lease.renew();
+        if let Ok(report) = timeout(Lease::RENEWAL, &mut result).await {
+            let report = report.ok_or_else(Refusal::stopping)?;
+            return Ok(answer::json(status_of(&report), &serde_json::json!(report)));
+        }
+    }
+    let message = "the command has no result yet; it stays queued, and its result will be published";
+    Err(Refusal::new(StatusCode::GATEWAY_TIMEOUT, "pending", message))
+}
+
+fn status_of(report: &Report) -> StatusCode {
+    let Some(error) = &report.verdict.error else { return StatusCode::OK };
+    match error.code {
+        Code::InvalidPayload | Code::Retained => StatusCode::BAD_REQUEST,
+        Code::NotAllowed => StatusCode::FORBIDDEN,
+        Code::UnknownCommand | Code::UnknownDevice => StatusCode::NOT_FOUND,
+        Code::Standby => StatusCode::CONFLICT,
+        Code::InvalidParameter | Code::Unsupported | Code::TooLong => StatusCode::UNPROCESSABLE_ENTITY,
+        Code::QueueFull | Code::FlashBudget => StatusCode::TOO_MANY_REQUESTS,
+        Code::DeviceError => StatusCode::BAD_GATEWAY,
+        Code::PortUnavailable | Code::Interrupted => StatusCode::SERVICE_UNAVAILABLE,
+        Code::Timeout | Code::Expired => StatusCode::GATEWAY_TIMEOUT,
+    }
+}

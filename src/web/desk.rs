@@ -1,0 +1,160 @@
+//! Where the server's thread meets the hub's. The hub's side only copies; it serialises nothing.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde_json::{Value, json};
+use tokio::sync::{broadcast, mpsc, oneshot};
+
+use crate::config;
+use crate::hub::{DeviceView, Event, Health, Hub, Listener, Report, Submission, Traffic};
+use crate::protocol::DeviceType;
+
+/// How many items a browser may fall behind before it is dropped.
+const NEWS_BACKLOG: usize = 512;
+
+type Errand = Box<dyn FnOnce(&Hub) + Send>;
+
+pub struct Desk {
+    errands: mpsc::Sender<Errand>,
+    news: broadcast::Sender<Arc<News>>,
+}
+
+/// What the hub's events become for another thread.
+pub enum News {
+    Agent(Agent),
+    Health(Health),
+    Result(Report),
+    State { device: String, group: &'static str, value: Value },
+    Availability { device: String, online: bool },
+    Traffic { device: String, kind: &'static DeviceType, at: Timestamp, traffic: Traffic },
+}
+
+pub struct Agent {
+    pub id: String,
+    pub devices: Vec<Device>,
+    pub health: Health,
+}
+
+pub struct Device {
+    name: String,
+    config: config::Device,
+    address: u32,
+    online: Option<bool>,
+    state: BTreeMap<&'static str, Value>,
+}
+
+impl Desk {
+    /// Needs the hub's `LocalSet`. News comes for as long as the listener is kept.
+    pub fn open(hub: &Hub) -> (Desk, Listener) {
+        let (errands, mut waiting) = mpsc::channel::<Errand>(1);
+        let served = hub.clone();
+        tokio::task::spawn_local(async move {
+            while let Some(errand) = waiting.recv().await {
+                errand(&served);
+                tokio::task::yield_now().await;
+            }
+        });
+        let news = broadcast::Sender::new(NEWS_BACKLOG);
+        let (audience, watched) = (news.clone(), hub.clone());
+        let listener = hub.listen(move |event| {
+            if audience.receiver_count() > 0
+                && let Some(news) = News::of(&watched, event)
+            {
+                audience.send(Arc::new(news)).ok();
+            }
+        });
+        (Desk { errands, news }, listener)
+    }
+
+    /// Like all that asks the hub, it yields none once the agent is stopping.
+    async fn ask<T: Send + 'static>(&self, question: impl FnOnce(&Hub) -> T + Send + 'static) -> Option<T> {
+        let (sender, answer) = oneshot::channel();
+        self.errands.send(Box::new(|hub| drop(sender.send(question(hub))))).await.ok()?;
+        answer.await.ok()
+    }
+
+    pub async fn agent(&self) -> Option<Agent> {
+        self.ask(Agent::of).await
+    }
+
+    pub async fn health(&self) -> Option<Health> {
+        self.ask(Hub::health).await
+    }
+
+    pub async fn device(&self, name: &str) -> Option<Device> {
+        let name = name.to_owned();
+        self.ask(move |hub| hub.device(&name).map(Device::from)).await?
+    }
+
+    /// Hands a command over, and yields what will yield its result.
+    pub async fn call(&self, submission: Submission) -> Option<impl Future<Output = Option<Report>> + use<>> {
+        self.ask(|hub| hub.call(submission)).await
+    }
+
+    /// The agent as it is, and all news from exactly then on.
+    pub async fn subscribe(&self) -> Option<(Agent, broadcast::Receiver<Arc<News>>)> {
+        let news = self.news.clone();
+        self.ask(move |hub| (Agent::of(hub), news.subscribe())).await
+    }
+}
+
+impl News {
+    fn of(hub: &Hub, event: &Event) -> Option<News> {
+        Some(match event {
+            Event::Reconfigured => News::Agent(Agent::of(hub)),
+            Event::Health => News::Health(hub.health()),
+            Event::Result(_, finished) => News::Result(finished.report.clone()),
+            Event::State { device, group, value } => {
+                News::State { device: device.clone(), group, value: value.clone() }
+            }
+            Event::Availability { device, online } => News::Availability { device: device.clone(), online: *online },
+            Event::Traffic { device, traffic } => News::Traffic {
+                device: device.clone(),
+                kind: hub.device(device)?.config.kind,
+                at: Timestamp::now(),
+                traffic: traffic.clone(),
+            },
+        })
+    }
+}
+
+impl Agent {
+    fn of(hub: &Hub) -> Agent {
+        let devices = hub.devices().into_iter().map(Device::from).collect();
+        Agent { id: hub.agent_id().into(), devices, health: hub.health() }
+    }
+
+    pub fn describe_devices(&self) -> Value {
+        self.devices.iter().map(Device::describe).collect()
+    }
+}
+
+impl From<DeviceView> for Device {
+    fn from(DeviceView { name, config, address, online, state, .. }: DeviceView) -> Self {
+        Device { name, config, address, online, state }
+    }
+}
+
+impl Device {
+    pub fn kind(&self) -> &'static DeviceType {
+        self.config.kind
+    }
+
+    pub fn describe(&self) -> Value {
+        let facts = &self.kind().facts;
+        json!({
+            "name": self.name,
+            "type": facts.name,
+            "title": facts.title,
+            "port": self.config.port,
+            "address": facts.addresses.is_some().then_some(self.address),
+            "groups": self.config.groups,
+            "allow": Vec::from_iter(self.config.allow.iter().map(|permission| permission.name())),
+            "online": self.online,
+            "state": self.state,
+            "commands": Vec::from_iter(self.kind().commands().iter().map(|entry| entry.spec.name)),
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! What happens in the agent, as server-sent events.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use http_body_util::{BodyExt, StreamBody};
+use hyper::StatusCode;
+use hyper::body::Frame;
+use hyper::header::HeaderValue;
+use jiff::Timestamp;
+use serde_json::{Value, json};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast};
+use tokio::time::timeout;
+
+use super::answer::{self, Answer, Refusal};
+use super::desk::{Desk, News};
+use super::server::Lease;
+use crate::hub::Traffic;
+use crate::port::Ending;
+use crate::protocol::{DeviceType, to_hex};
+
+pub const MAX_FEEDS: usize = 16;
+
+struct Feed {
+    news: broadcast::Receiver<Arc<News>>,
+    lease: Lease,
+    _place: OwnedSemaphorePermit,
+}
+
+pub async fn open(desk: &Desk, places: &Arc<Semaphore>, lease: &Lease) -> Result<Answer, Refusal> {
+    let place = places.clone().try_acquire_owned().map_err(|_| {
+        let message = format!("{MAX_FEEDS} pages are following this agent, which is the limit");
+        Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message)
+    })?;
+    let (agent, news) = desk.subscribe().await.ok_or_else(Refusal::stopping)?;
+    let feed = Feed { news, lease: lease.clone(), _place: place };
+    let events = stream::iter([event(&News::Agent(agent))]).chain(stream::unfold(feed, Feed::next));
+    let body = StreamBody::new(events.map(|event| Ok(Frame::data(Bytes::from(event)))));
+    let mut answer = answer::streaming("text/event-stream", body.boxed_unsync());
+    // Or nginx holds the events back.
+    answer.headers_mut().insert("x-accel-buffering", HeaderValue::from_static("no"));
+    Ok(answer)
+}
+
+impl Feed {
+    /// Runs only when the connection has room, so a browser that stops reading loses its lease.
+    /// One that has fallen too far behind gets the end, and starts afresh.
+    async fn next(mut self) -> Option<(String, Feed)> {
+        self.lease.renew();
+        let text = match timeout(Lease::RENEWAL, self.news.recv()).await {
+            Ok(news) => event(&*news.ok()?),
+            Err(_) => ": still here\n\n".into(),
+        };
+        Some((text, self))
+    }
+}
+
+/// JSON has no bare line break, so no text in it can end the event.
+fn event(news: &News) -> String {
+    let (name, data) = match news {
+        News::Agent(agent) => {
+            let (version, devices) = (env!("CARGO_PKG_VERSION"), agent.describe_devices());
+            ("agent", json!({"id": agent.id, "version": version, "health": agent.health, "devices": devices}))
+        }
+        News::Health(health) => ("health", json!(health)),
+        News::Result(report) => ("result", json!(report)),
+        News::State { device, group, value } => ("state", json!({"device": device, "group": group, "value": value})),
+        News::Availability { device, online } => ("availability", json!({"device": device, "online": online})),
+        News::Traffic { device, kind, at, traffic } => ("traffic", exchange(device, kind, *at, traffic)),
+    };
+    format!("event: {name}\ndata: {data}\n\n")
+}
+
+fn exchange(device: &str, kind: &DeviceType, at: Timestamp, traffic: &Traffic) -> Value {
+    let frame = |bytes: &[u8]| json!({"hex": to_hex(bytes), "decoded": (kind.decode)(bytes).ok()});
+    let (ending, reply) = match &traffic.ending {
+        Ending::Replied(reply) => ("replied", Some(frame(reply))),
+        Ending::Unanswered => ("sent", None),
+        Ending::TimedOut => ("timeout", None),
+    };
+    json!({
+        "time": at,
+        "device": device,
+        "command": traffic.command,
+        "poll": traffic.is_poll,
+        "pause_ms": traffic.silence_before.as_micros() as f64 / 1e3,
+        "request": frame(&traffic.frame),
+        "ending": ending,
+        "reply": reply,
+    })
+}

@@ -1,0 +1,115 @@
+//! Which path leads where.
+
+use std::hash::{DefaultHasher, Hasher};
+use std::sync::Arc;
+
+use hyper::body::Incoming;
+use hyper::header::{self, HeaderValue};
+use hyper::http::request::Parts;
+use hyper::{Method, Request, StatusCode};
+use percent_encoding::percent_decode_str;
+use tokio::sync::Semaphore;
+
+use super::answer::{self, Answer, Refusal};
+use super::desk::{Desk, Device};
+use super::guard::Guard;
+use super::server::Lease;
+use super::{command, feed, metrics, page};
+use crate::hub::Submission;
+use crate::preview::Studio;
+use crate::protocol::reference;
+use crate::schema::excerpt;
+
+pub struct Site {
+    desk: Desk,
+    studio: Studio,
+    guard: Guard,
+    feeds: Arc<Semaphore>,
+    uploads: Semaphore,
+}
+
+impl Site {
+    pub fn new(desk: Desk, studio: Studio, guard: Guard) -> Site {
+        let (feeds, uploads) = (Semaphore::new(feed::MAX_FEEDS).into(), Semaphore::new(command::MAX_UPLOADS));
+        Site { desk, studio, guard, feeds, uploads }
+    }
+
+    pub async fn answer(&self, request: Request<Incoming>, lease: &Lease) -> Answer {
+        let (request, body) = request.into_parts();
+        self.route(&request, body, lease).await.unwrap_or_else(Refusal::into_answer)
+    }
+
+    async fn route(&self, request: &Parts, body: Incoming, lease: &Lease) -> Result<Answer, Refusal> {
+        self.guard.check_host(request)?;
+        let levels = request.uri.path().split('/').skip(1);
+        let levels: Vec<_> = levels.map(|level| percent_decode_str(level).decode_utf8_lossy()).collect();
+        let path: Vec<&str> = levels.iter().map(AsRef::as_ref).collect();
+        if let [name] = path[..]
+            && let Some((content_type, content)) = page::file(name)
+        {
+            require_get(request)?;
+            return Ok(answer::whole(content_type, content));
+        }
+        Guard::check_origin(request)?;
+        self.guard.check_token(request)?;
+        if let ["api", "devices", device, "cmd", command] = path[..] {
+            if request.method != Method::POST {
+                return Err(wrong_method("POST"));
+            }
+            let payload = command::read_payload(body, &self.uploads).await?;
+            return command::run(&self.desk, Submission::new(device, command, payload), lease).await;
+        }
+        require_get(request)?;
+        self.get(&path, request, lease).await
+    }
+
+    async fn get(&self, path: &[&str], request: &Parts, lease: &Lease) -> Result<Answer, Refusal> {
+        let health = async || self.desk.health().await.ok_or_else(Refusal::stopping);
+        let value = match *path {
+            ["metrics"] => return Ok(answer::whole(metrics::CONTENT_TYPE, metrics::exposition(&health().await?))),
+            ["api", "events"] => return feed::open(&self.desk, &self.feeds, lease).await,
+            ["api", "health"] => serde_json::json!(health().await?),
+            ["api", "devices"] => self.desk.agent().await.ok_or_else(Refusal::stopping)?.describe_devices(),
+            ["api", "devices", name] => self.device(name).await?.describe(),
+            ["api", "devices", name, "commands"] => reference::schemas(self.device(name).await?.kind()),
+            ["api", "devices", name, "preview.png"] => return self.preview(name, request).await,
+            _ => {
+                let message = format!("there is nothing at {}", excerpt(request.uri.path()));
+                return Err(Refusal::new(StatusCode::NOT_FOUND, "not_found", message));
+            }
+        };
+        Ok(answer::json(StatusCode::OK, &value))
+    }
+
+    async fn device(&self, name: &str) -> Result<Device, Refusal> {
+        self.desk.device(name).await.ok_or_else(|| unknown_device(name))
+    }
+
+    /// The tag spares the network a picture that hasn't changed, and tells the page to ask less often.
+    async fn preview(&self, name: &str, request: &Parts) -> Result<Answer, Refusal> {
+        let png = self.studio.png(name).await.ok_or_else(|| unknown_device(name))?;
+        let mut hasher = DefaultHasher::new();
+        hasher.write(&png);
+        let tag = format!("\"{:016x}\"", hasher.finish());
+        let is_known = request.headers.get(header::IF_NONE_MATCH).is_some_and(|known| *known == *tag);
+        let mut answer = answer::whole("image/png", if is_known { Vec::new() } else { png });
+        if is_known {
+            *answer.status_mut() = StatusCode::NOT_MODIFIED;
+        }
+        answer.headers_mut().extend(HeaderValue::try_from(tag).ok().map(|tag| (header::ETAG, tag)));
+        Ok(answer)
+    }
+}
+
+fn require_get(request: &Parts) -> Result<(), Refusal> {
+    if matches!(request.method, Method::GET | Method::HEAD) { Ok(()) } else { Err(wrong_method("GET, HEAD")) }
+}
+
+fn wrong_method(allowed: &'static str) -> Refusal {
+    let message = format!("this path takes only {allowed}");
+    Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "wrong_method", message).with(header::ALLOW, allowed)
+}
+
+fn unknown_device(name: &str) -> Refusal {
+    Refusal::new(StatusCode::NOT_FOUND, "unknown_device", format!("the agent has no device {}", excerpt(name)))
+}
