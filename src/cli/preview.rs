@@ -9,7 +9,9 @@ use crate::protocol::Purpose;
 
 const LONGEST_WAIT_S: f64 = 86_400.0;
 
+// clap names a group after its struct, and the flattened one has the same name.
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Args {
     #[command(flatten)]
     command: super::encode::Args,
