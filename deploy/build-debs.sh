@@ -1,0 +1,102 @@
+#!/bin/bash
+# Builds Debian packages into target/debian/.
+#
+#   deploy/build-debs.sh [amd64] [arm64] [armhf]     default: all three
+#
+# REVISION (default 1) is the version's part after the hyphen; DEBFULLNAME and DEBEMAIL name the maintainer.
+# docs/deployment.md lists the tools that it needs.
+set -euo pipefail
+umask 022
+cd "$(dirname "$0")/.."
+
+LARGEST_BINARY=8000000
+declare -A RUST_TARGET=([amd64]=x86_64-unknown-linux-gnu [arm64]=aarch64-unknown-linux-gnu
+    [armhf]=armv7-unknown-linux-gnueabihf)
+declare -A GNU_TARGET=([amd64]=x86_64-linux-gnu [arm64]=aarch64-linux-gnu [armhf]=arm-linux-gnueabihf)
+
+target_dir=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+out=$target_dir/debian
+host=$(dpkg --print-architecture)
+version=$(cargo pkgid | sed 's/.*[#@]//; s/-/~/')-${REVISION:-1}
+maintainer="${DEBFULLNAME:-The display2mqtt contributors} <${DEBEMAIL:-packages@display2mqtt.invalid}>"
+SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
+export SOURCE_DATE_EPOCH
+
+fail() {
+    echo "$0: $*" >&2
+    exit 1
+}
+
+binary_of() {
+    echo "$target_dir/${RUST_TARGET[$1]}/release/display2mqtt"
+}
+
+check_tools() {
+    [ -n "${RUST_TARGET[$1]:-}" ] || fail "unknown architecture $1; choose from ${!RUST_TARGET[*]}"
+    local target=${RUST_TARGET[$1]} gcc=${GNU_TARGET[$1]}-gcc
+    command -v "$gcc" >/dev/null || fail "$gcc is missing: apt install crossbuild-essential-$1"
+    [ -d "$("${RUSTC:-rustc}" --print target-libdir --target "$target")" ] ||
+        fail "Rust can't build for $1: rustup target add $target, or see deploy/debian-rustc.sh"
+}
+
+compile() {
+    local target=${RUST_TARGET[$1]}
+    cargo build --release --locked --no-default-features --target "$target" \
+        --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'"
+}
+
+third_party_licenses() {
+    local name number license
+    cargo tree --locked --no-default-features --edges normal,no-proc-macro --prefix none --no-dedupe \
+        --format '{p} {l}' | tail -n +2 | sort -u | while read -r name number license; do
+        printf '\n======== The crate %s %s (%s)\n\n' "$name" "$number" "$license"
+        find "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$name-${number#v}" -maxdepth 1 -type f \
+            \( -iname 'licen[cs]e*' -o -iname 'copy*' -o -iname 'notice*' \) -print0 | sort -z | xargs -0r cat
+    done
+}
+
+# The files that are the same for every architecture.
+stage_common() {
+    local root=$1 doc=$1/usr/share/doc/display2mqtt
+    install -Dm644 config.example.toml "$root/etc/display2mqtt/config.toml"
+    install -d "$root/etc/display2mqtt/conf.d"
+    install -Dm644 -t "$root/lib/systemd/system" systemd/display2mqtt.service
+    install -Dm644 -t "$doc/examples" systemd/{raw-ethernet.conf,70-display2mqtt.rules} deploy/mosquitto/*.conf \
+        deploy/prometheus/alerts.yml
+    install -m644 deploy/debian/copyright "$doc"
+    third_party_licenses | gzip -9n >"$doc/third-party-licenses.gz"
+    cp -r --no-preserve=mode docs "$doc/manual"
+    printf 'display2mqtt (%s) stable; urgency=medium\n\n  * Package display2mqtt %s.\n\n -- %s  %s\n' \
+        "$version" "${version%-*}" "$maintainer" "$(date -uR -d "@$SOURCE_DATE_EPOCH")" >"$doc/changelog.Debian"
+
+    "$(binary_of "$host")" manual "$root/usr/share"
+    gzip -9n "$root"/usr/share/man/man1/* "$doc/changelog.Debian"
+
+    install -Dm755 -t "$root/DEBIAN" deploy/debian/{preinst,postinst,prerm,postrm}
+    echo /etc/display2mqtt/config.toml >"$root/DEBIAN/conffiles"
+}
+
+package() {
+    local arch=$1 root=$out/stage/$1 binary size glibc
+    binary=$(binary_of "$arch")
+    size=$(stat -c %s "$binary")
+    ((size <= LARGEST_BINARY)) || fail "the $arch binary has $size bytes, $((size - LARGEST_BINARY)) too many"
+    glibc=$(readelf --version-info "$binary" | grep -oP 'GLIBC_\K[0-9.]+' | sort -V | tail -1)
+
+    cp -a "$out/stage/common" "$root"
+    install -Dm755 -t "$root/usr/bin" "$binary"
+    (cd "$root" && find lib usr -type f -print0 | sort -z | xargs -0 md5sum >DEBIAN/md5sums)
+    sed -e "s/@VERSION@/$version/; s/@ARCHITECTURE@/$arch/; s/@GLIBC@/$glibc/; s/@MAINTAINER@/$maintainer/" \
+        -e "s/@SIZE@/$(du -sk --apparent-size "$root" | cut -f1)/" deploy/debian/control >"$root/DEBIAN/control"
+    dpkg-deb --root-owner-group -Zxz --build "$root" "$out/display2mqtt_${version}_$arch.deb" >/dev/null
+    echo "$out/display2mqtt_${version}_$arch.deb: the binary has $size bytes"
+}
+
+(($#)) || set -- amd64 arm64 armhf
+# This machine's own binary is always built, since it writes the man pages.
+for arch in "$host" "$@"; do check_tools "$arch"; done
+for arch in "$host" "$@"; do compile "$arch"; done
+rm -rf "$out/stage"
+stage_common "$out/stage/common"
+for arch in "$@"; do package "$arch"; done
+rm -rf "$out/stage"
