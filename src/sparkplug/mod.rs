@@ -1,16 +1,135 @@
 //! Sparkplug B 3.0: the agent is an edge node, and each display a device.
+//!
+//! Sparkplug demands a clean session and a will of its own, so this door has its own connection.
 
+mod commands;
+mod link;
+mod metrics;
+mod node;
+mod payload;
+mod primary_host;
+mod run;
+#[cfg(test)]
+mod tests;
+mod topics;
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 use std::time::Duration;
 
-use crate::config;
-use crate::hub::Hub;
+use tokio::task::JoinHandle;
 
-pub struct Door {}
+use crate::config;
+use crate::hub::{Event, Hub, Listener, Throttle, calling};
+use link::Link;
+use node::Node;
+use primary_host::PrimaryHost;
+
+pub struct Door {
+    edge: Rc<Edge>,
+    task: Cell<Option<JoinHandle<()>>>,
+    _listener: Listener,
+}
+
+/// What the connection's loop, the hub's events and the writes under way share.
+struct Edge {
+    hub: Hub,
+    settings: config::Sparkplug,
+    /// Set while connected.
+    link: RefCell<Option<Link>>,
+    primary_host: RefCell<PrimaryHost>,
+    is_closing: Cell<bool>,
+    log: Throttle,
+}
 
 impl Door {
-    pub fn open(_hub: &Hub, _mqtt: &config::Mqtt, _settings: &config::Sparkplug) -> Door {
-        Door {}
+    pub fn open(hub: &Hub, mqtt: &config::Mqtt, settings: &config::Sparkplug) -> Door {
+        let edge = Rc::new(Edge {
+            hub: hub.clone(),
+            settings: settings.clone(),
+            link: RefCell::new(None),
+            primary_host: Default::default(),
+            is_closing: Cell::new(false),
+            log: Throttle::default(),
+        });
+        Door {
+            task: Cell::new(Some(tokio::task::spawn_local(edge.clone().run(mqtt.clone())))),
+            _listener: hub.listen(calling(&Rc::downgrade(&edge), Edge::hub_event)),
+            edge,
+        }
     }
 
-    pub async fn close(&self, _within: Duration) {}
+    /// Publishes NDEATH. Where that doesn't finish in time, the broker publishes it as the will.
+    pub async fn close(&self, within: Duration) {
+        let Some(mut task) = self.task.take() else { return };
+        self.edge.is_closing.set(true);
+        self.edge.with_link(Link::leave);
+        let is_connected = self.edge.link.borrow().is_some();
+        if !is_connected || tokio::time::timeout(within, &mut task).await.is_err() {
+            task.abort();
+        }
+    }
+}
+
+impl Drop for Door {
+    fn drop(&mut self) {
+        self.task.take().iter().for_each(JoinHandle::abort);
+    }
+}
+
+impl Edge {
+    fn hub_event(self: &Rc<Self>, event: &Event) {
+        match event {
+            Event::State { device, .. } | Event::Availability { device, online: true } => {
+                self.with_node(|node| self.observe(node, device));
+            }
+            Event::Availability { device, online: false } => self.with_node(|node| node.lose(device)),
+            Event::Reconfigured => self.observe_all(),
+            Event::Result(..) | Event::Traffic { .. } | Event::Health => {}
+        }
+    }
+
+    fn give_birth(&self) {
+        self.with_link(Link::give_birth);
+        self.observe_all();
+    }
+
+    fn observe_all(&self) {
+        self.with_node(|node| {
+            let configured = self.hub.devices().into_iter().map(|view| view.name);
+            configured.chain(node.device_names()).for_each(|name| self.observe(node, &name));
+        });
+    }
+
+    fn observe(&self, node: &mut Node, name: &str) {
+        match self.hub.device(name).filter(|view| view.online == Some(true)) {
+            Some(view) => node.observe(name, &view.properties, &view.state, now()),
+            None => node.lose(name),
+        }
+    }
+
+    fn is_born(&self) -> bool {
+        self.link.borrow().as_ref().is_some_and(|link| link.node.is_some())
+    }
+
+    /// Makes a change, if connected, and sends what follows from it. It may only read the hub.
+    fn with_link(&self, change: impl FnOnce(&mut Link)) {
+        if let Some(link) = self.link.borrow_mut().as_mut() {
+            change(link);
+            link.send_news();
+        }
+    }
+
+    fn with_node(&self, change: impl FnOnce(&mut Node)) {
+        self.with_link(|link| {
+            if let Some(node) = &mut link.node {
+                change(node);
+            }
+        });
+    }
+}
+
+/// Milliseconds since 1970.
+fn now() -> u64 {
+    jiff::Timestamp::now().as_millisecond().try_into().unwrap_or(0)
 }
