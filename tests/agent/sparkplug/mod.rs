@@ -52,7 +52,7 @@ fn every_display_is_born_with_typed_metrics_and_takes_writes() {
         ("sign", json!(["notify", "STRING", "Mind the gap"]), json!("")),
         ("ticker", json!(["clear", "BOOLEAN", true]), json!(false)),
         ("caption", json!(["power", "BOOLEAN", false]), json!(false)),
-        ("wall", json!(["input_a_source", "STRING", "hdmi2"]), json!("hdmi2")),
+        ("wall", json!(["input_a_source", "STRING", "hdmi1"]), json!("hdmi1")),
         ("wall", json!(["mode", "INT32", 3]), json!(3)),
     ] {
         assert_eq!(host.write(device, metric.clone()), echo, "{metric}");
