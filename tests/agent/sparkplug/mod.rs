@@ -164,17 +164,15 @@ fn devices_die_and_are_born_with_their_line_and_their_configuration() {
 fn the_node_lives_only_while_its_primary_host_does() {
     let mut site = one_sign().toml(&format!("{SPARKPLUG}\nprimary_host = 'scada'")).prepare();
     let mut host = Host::connect(&site);
+    site.client.retain("spBv1.0/STATE/scada", "ONLINE");
+    site.start_agent();
+    site.agent().logged("it isn't Sparkplug 3.0's");
     host.state("other", true, 100);
     host.state("scada", false, 100);
-    site.client.until("spBv1.0/STATE/scada", |state| state["online"] == false);
-    site.start_agent();
-    // Its connection is up when it has something to say about a request.
-    crate::support::eventually("a refused rebirth", || {
-        host.ask_for_rebirth(false);
-        site.agent().stderr.look(|lines| lines.iter().any(|line| line.contains("node is not online"))).then_some(())
-    });
     host.state("scada", true, 99);
+    host.ask_for_rebirth(false);
     site.agent().logged("its timestamp 99 is older than 100");
+    site.agent().logged("the edge node is not online");
     assert_eq!(host.count("NBIRTH"), 0);
 
     host.state("scada", true, 200);
