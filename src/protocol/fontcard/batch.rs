@@ -7,17 +7,18 @@ use serde_json::{Map, Value, json};
 
 use super::codec::{Name, Pack, Unpack};
 use super::fields::Area;
-use super::files::{self, ABSENT, BatchExists, DeleteBatch, RenameBatch};
+use super::files::{self, BatchExists, DeleteBatch, RenameBatch};
 use super::frame::{END, MAX_CONTENT_BYTES};
-use super::link::{self, Packet};
+use super::link::Packet;
+use super::lookup::{Finding, find};
 use super::packets::{BeginBatchUpload, Closing, GetBatchChunk, Piece};
 use super::power::SetBrightness;
-use super::request::{ask, compile, parse, tell, unless_refused};
+use super::request::{ask, compile, parse, tell};
 use super::source::{Source, in_base64};
 use super::text::Text;
 use super::upload::{FileHeader, opening, send_file};
 use super::zones::Save;
-use super::{Card, Fontcard, ROWS, TYPE, decode, settings};
+use super::{Card, Fontcard, ROWS, TYPE, decode, settings, start_guard};
 use crate::charset::Charset;
 use crate::protocol::standard::Brightness;
 use crate::protocol::{Code, Command, Error, Outcome, Spec, to_hex};
@@ -106,6 +107,12 @@ fn check_file(file: &[u8]) -> Result<(), Error> {
     items(file)?.iter().enumerate().try_for_each(|(index, item)| item.check().map_err(at(index)))
 }
 
+/// Whether this file restarts the card or switches it off.
+pub fn stops_the_card(file: &[u8]) -> bool {
+    let stops = |item: &Item| matches!((item.code, &item.content[..]), (0x007B, _) | (0x007A, [0, ..]));
+    items(file).is_ok_and(|items| items.iter().any(stops))
+}
+
 #[derive(Deserialize, JsonSchema)]
 struct Step {
     /// The command's name.
@@ -175,6 +182,7 @@ impl Command<Fontcard> for UploadBatch {
             _ => return Err(Error::invalid("give one of commands, data and file")),
         };
         check_file(&file)?;
+        start_guard::check_upload(&cx, &name, &file).await?;
         // The card refuses a name that it has, and the old file should outlive an upload that breaks off.
         let replaces = name.0 != SPARE_NAME && exists(&cx, &name).await?;
         let first_name = if replaces { Name(SPARE_NAME.into()) } else { name.clone() };
@@ -193,7 +201,7 @@ impl Command<Fontcard> for UploadBatch {
 }
 
 async fn exists(cx: &Card, name: &Name) -> Result<bool, Error> {
-    Ok(link::may_ask(cx) && unless_refused(&ABSENT, ask(cx, BatchExists { name: name.clone() }).await)?.is_some())
+    Ok(matches!(find(cx, BatchExists { name: name.clone() }).await?, Finding::Present(_)))
 }
 
 /// Reads a batch file, as `commands` and in base64 as `data`.
@@ -202,26 +210,24 @@ pub struct DownloadBatch {
     name: Name,
 }
 
-impl DownloadBatch {
-    async fn fetch(&self, cx: &Card) -> Result<Vec<u8>, Error> {
-        let piece = |offset: Option<usize>| {
-            ask(cx, GetBatchChunk { offset: offset.map(|offset| offset as u32), name: self.name.clone() })
-        };
-        let out_of_turn = || Error::malformed("the card sent another piece of the file than was asked for");
-        let Piece::Size(opening) = piece(None).await? else { return Err(out_of_turn()) };
-        let size = opening.size_bytes as usize;
-        check_size(size)?;
-        let mut file = Vec::new();
-        while file.len() < size {
-            match piece(Some(file.len())).await? {
-                Piece::Data(chunk) if chunk.offset as usize == file.len() => file.extend(chunk.data),
-                _ => return Err(out_of_turn()),
-            }
+pub async fn fetch(cx: &Card, name: &Name) -> Result<Vec<u8>, Error> {
+    let piece = |offset: Option<usize>| {
+        ask(cx, GetBatchChunk { offset: offset.map(|offset| offset as u32), name: name.clone() })
+    };
+    let out_of_turn = || Error::malformed("the card sent another piece of the file than was asked for");
+    let Piece::Size(opening) = piece(None).await? else { return Err(out_of_turn()) };
+    let size = opening.size_bytes as usize;
+    check_size(size)?;
+    let mut file = Vec::new();
+    while file.len() < size {
+        match piece(Some(file.len())).await? {
+            Piece::Data(chunk) if chunk.offset as usize == file.len() => file.extend(chunk.data),
+            _ => return Err(out_of_turn()),
         }
-        match piece(Some(size)).await? {
-            Piece::End(closing) if closing.crc32 == Closing::of(&file).crc32 => Ok(file),
-            _ => Err(Error::new(Code::DeviceError, "the batch file arrived damaged: its CRC-32 is wrong")),
-        }
+    }
+    match piece(Some(size)).await? {
+        Piece::End(closing) if closing.crc32 == Closing::of(&file).crc32 => Ok(file),
+        _ => Err(Error::new(Code::DeviceError, "the batch file arrived damaged: its CRC-32 is wrong")),
     }
 }
 
@@ -230,7 +236,7 @@ impl Command<Fontcard> for DownloadBatch {
 
     async fn run(self, cx: Card) -> Outcome {
         settings::learn_locale(&cx).await?;
-        let file = self.fetch(&cx).await?;
+        let file = fetch(&cx, &self.name).await?;
         let charset = cx.driver().charset();
         // The file is worth having even where we can't read it.
         let describe = |item: Item| match decode::request(item.code, &item.content, charset) {

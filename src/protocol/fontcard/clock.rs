@@ -10,13 +10,16 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::fields::{LocalTime, TimeWords, time_from_words, time_words};
-use super::request::{Done, Hooks, ask, requests, tell};
+use super::lookup::look_up;
+use super::request::{Done, Hooks, requests, tell};
 use super::{Card, Fontcard, link};
 use crate::protocol::{Command, Error, Outcome, Purpose, Spec};
 
 pub const CHECK_INTERVAL: Duration = Duration::from_secs(60);
 /// Setting and reading each drop a fraction of a second.
 const MAX_DRIFT: SignedDuration = SignedDuration::from_secs(3);
+/// A clock that doesn't hold, as without its battery or chip, must not be written every minute.
+const RETRY_AFTER: Duration = Duration::from_secs(3600);
 
 requests! {
     /// Reads the card's clock.
@@ -65,11 +68,17 @@ impl Command<Fontcard> for SyncClock {
 
     async fn run(self, cx: Card) -> Outcome {
         let is_useless = cx.local_time().is_none() || link::skips_poll(&cx);
-        let on_card = if !is_useless && link::may_ask(&cx) { ask(&cx, GetClock {}).await?.time } else { None };
+        let on_card = if is_useless { None } else { look_up(&cx, GetClock {}).await?.and_then(|reading| reading.time) };
         let is_off = |now: &DateTime| on_card.is_none_or(|time| time.duration_until(*now).abs() > MAX_DRIFT);
         let due = cx.local_time().filter(|now| !is_useless && is_off(now));
+        if due.is_none() && !is_useless {
+            cx.driver().clock_set = None;
+        }
+        let is_futile = cx.driver().clock_set.is_some_and(|set| cx.now() < set + RETRY_AFTER);
+        let due = due.filter(|_| !is_futile || cx.purpose() != Purpose::Poll);
         if let Some(now) = due {
             tell(&cx, SetClock { to: NewTime { time: Some(LocalTime(now)) } }).await?;
+            cx.driver().clock_set = Some(cx.now());
         }
         Ok(Some(json!({"set": due.is_some(), "host_synchronized": cx.local_time().is_some()})))
     }

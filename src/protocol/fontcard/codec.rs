@@ -66,13 +66,13 @@ pub fn text_rules(charset: Charset) -> Rules {
     Rules { charset, line_breaks: true, ..Rules::GB2312 }
 }
 
-/// Text of at most `LIMIT` bytes, after their count.
+/// Text of `LEAST` to `LIMIT` bytes, after their count.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 #[schemars(inline)]
-pub struct Counted<const LIMIT: usize>(pub String);
+pub struct Counted<const LIMIT: usize, const LEAST: usize = 1>(pub String);
 
-impl<const LIMIT: usize> BinRead for Counted<LIMIT> {
+impl<const LIMIT: usize, const LEAST: usize> BinRead for Counted<LIMIT, LEAST> {
     type Args<'a> = (Charset,);
 
     fn read_options<R: Read + Seek>(reader: &mut R, endian: Endian, (charset,): (Charset,)) -> BinResult<Self> {
@@ -82,12 +82,15 @@ impl<const LIMIT: usize> BinRead for Counted<LIMIT> {
     }
 }
 
-impl<const LIMIT: usize> BinWrite for Counted<LIMIT> {
+impl<const LIMIT: usize, const LEAST: usize> BinWrite for Counted<LIMIT, LEAST> {
     type Args<'a> = (Charset,);
 
     fn write_options<W: Write + Seek>(&self, writer: &mut W, endian: Endian, (charset,): (Charset,)) -> BinResult<()> {
         let bytes = charset::encode(&self.0, text_rules(charset)).bytes;
         check_length("the text", &bytes, LIMIT).map_err(carried)?;
+        if bytes.len() < LEAST {
+            return Err(carried(Error::invalid(format!("the text must have at least {LEAST} bytes"))));
+        }
         (bytes.len() as u16, bytes).write_options(writer, endian, ())
     }
 }

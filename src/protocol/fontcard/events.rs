@@ -7,13 +7,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Card;
 use super::codec::{Name, carried, check_length, read_name};
 use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::refusal;
 use super::request::{Done, Hooks, requests};
+use super::{Card, start_guard};
 use crate::charset::Charset;
-use crate::protocol::Spec;
+use crate::protocol::{Error, Spec};
 
 requests! {
     /// Reads what the card runs when it starts or is switched on.
@@ -24,7 +24,7 @@ requests! {
     SetStartEvent {
         #[brw(args(charset))]
         batches: Batches,
-    } = 0x0401, Spec::one_shot("set_start_event").main("batches").flash() => Done;
+    } = 0x0401, Spec::one_shot("set_start_event").main("batches").flash() => Done, hooks;
 
     /// Switches the start event on or off.
     EnableStartEvent { on: Flag } = 0x0402, Spec::one_shot("enable_start_event").main("on").flash() => Done;
@@ -99,7 +99,7 @@ impl Default for Timer {
 
 /// The names of batch files, which run in this order.
 #[derive(Serialize, Deserialize, JsonSchema)]
-struct Batches(#[schemars(length(min = 1, max = 128))] Vec<Name>);
+pub struct Batches(#[schemars(length(min = 1, max = 128))] pub Vec<Name>);
 
 impl BinRead for Batches {
     type Args<'a> = (Charset,);
@@ -126,7 +126,7 @@ impl BinWrite for Batches {
 pub struct StartEvent {
     enabled: Flag,
     #[br(args(charset))]
-    batches: Batches,
+    pub batches: Batches,
 }
 
 #[derive(Serialize, BinRead)]
@@ -155,6 +155,12 @@ fn unset_event(number: u32) -> Option<Value> {
 impl Hooks for GetStartEvent {
     fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
         unset_event(number)
+    }
+}
+
+impl Hooks for SetStartEvent {
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        start_guard::check_event(cx, &self.batches.0).await
     }
 }
 

@@ -5,18 +5,18 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Card;
 use super::codec::{Name, padded_name};
 use super::fields::Flag;
-use super::frame::refusal::{BAD_FONT_NUMBER, BAD_IMAGE_NUMBER, NO_FILE, NO_FONT};
+use super::frame::refusal::{BAD_FONT_NUMBER, BAD_IMAGE_NUMBER, NO_FILE, NO_FONT, NO_PATH};
 use super::request::{Answer, Done, Hooks, requests};
 use super::settings::Font;
 use super::zones::Count;
+use super::{Card, start_guard};
 use crate::charset::Charset;
-use crate::protocol::{Effect, Spec};
+use crate::protocol::{Effect, Error, Spec};
 
 /// What the card may answer for a file that isn't there.
-pub const ABSENT: [u32; 4] = [NO_FILE, BAD_FONT_NUMBER, NO_FONT, BAD_IMAGE_NUMBER];
+const ABSENT: [u32; 5] = [NO_FILE, NO_PATH, BAD_FONT_NUMBER, NO_FONT, BAD_IMAGE_NUMBER];
 const FOR_EVER: u16 = 0xFFFF;
 
 requests! {
@@ -271,6 +271,10 @@ impl Hooks for DeleteBatch {
 }
 
 impl Hooks for RenameBatch {
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        start_guard::check_renaming(cx, &self.name, &self.new_name).await
+    }
+
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_change(cx, "list_batches");
     }

@@ -105,8 +105,11 @@ impl<'a> Frame<'a> {
 /// The error numbers that the agent acts on.
 pub mod refusal {
     pub const NO_FILE: u32 = 4;
+    pub const NO_PATH: u32 = 5;
     pub const EXISTS: u32 = 8;
     pub const IGNORED: u32 = 30;
+    /// "Unknown command" and "not supported".
+    pub const LACKING: [u32; 2] = [31, 37];
     pub const NO_ZONE: u32 = 38;
     pub const NO_PROGRAM: u32 = 39;
     pub const OUT_OF_RANGE: u32 = 41;

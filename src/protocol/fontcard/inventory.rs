@@ -6,11 +6,12 @@ use serde_json::{Value, json};
 
 use super::files::{GetBatchCount, GetBatchName, GetFontCount, GetFontInfo, GetFontNumber};
 use super::files::{GetImageCount, GetImageInfo, GetImageNumber};
-use super::frame::refusal::{NO_PROGRAM, NO_ZONE, OUT_OF_RANGE};
+use super::frame::refusal::{NO_ZONE, OUT_OF_RANGE};
+use super::lookup::if_understood;
 use super::request::{ask, unless_refused};
 use super::text;
-use super::zones::{GetProgram, GetProgramNumbers, GetZoneCount, GetZoneNumber, Lookup, Shape, Zone, shape_of};
-use super::{Card, Fontcard, link};
+use super::zones::{GetProgram, GetProgramNumbers, GetZone, GetZoneCount, GetZoneNumber, Lookup, Shape, Zone};
+use super::{Card, Fontcard, link, settings};
 use crate::protocol::{Command, Error, Outcome, Spec};
 
 /// Bounds the time and memory that a card's counts can claim.
@@ -48,7 +49,8 @@ impl Command<Fontcard> for ListFonts {
         let mut fonts = Vec::new();
         for index in 0..count {
             let font = ask(&cx, GetFontNumber { index }).await?;
-            fonts.push(joined(json!(font), json!(ask(&cx, GetFontInfo { font }).await?)));
+            let info = if_understood(ask(&cx, GetFontInfo { font }).await)?;
+            fonts.push(joined(json!(font), json!(info)));
         }
         publish(&cx, "fonts", count.into(), fonts)
     }
@@ -69,7 +71,8 @@ impl Command<Fontcard> for ListImages {
         let mut images = Vec::new();
         for index in 0..count.min(MAX_LISTED) {
             let image = ask(&cx, GetImageNumber { index }).await?.image;
-            images.push(joined(json!({"image": image}), json!(ask(&cx, GetImageInfo { image }).await?)));
+            let info = if_understood(ask(&cx, GetImageInfo { image }).await)?;
+            images.push(joined(json!({"image": image}), json!(info)));
         }
         publish(&cx, "images", count.into(), images)
     }
@@ -132,17 +135,18 @@ async fn listed_zone(cx: &Card, index: u16) -> Result<Option<(Zone, Shape)>, Err
     let Some(listed) = unless_refused(&[NO_ZONE, OUT_OF_RANGE], ask(cx, GetZoneNumber { index }).await)? else {
         return Ok(None);
     };
-    let shape = shape_of(cx, listed.zone.0).await?.filter(|shape| !text::is_scroll_zone(cx, listed.zone.0, *shape));
+    let shape = unless_refused(&[NO_ZONE], ask(cx, GetZone { zone: listed.zone }).await)?;
+    let shape = shape.filter(|shape| !text::is_scroll_zone(cx, listed.zone.0, *shape, settings::known_screen(cx)));
     Ok(shape.map(|shape| (listed.zone, shape)))
 }
 
 async fn programs_of(cx: &Card, zone: Zone, most: usize) -> Result<Vec<Value>, Error> {
     let mut programs = Vec::new();
     for (saved, among) in [(true, Lookup::Saved), (false, Lookup::Temporary)] {
-        let listed = unless_refused(&[NO_PROGRAM], ask(cx, GetProgramNumbers { zone, saved }).await)?;
+        let listed = if_understood(ask(cx, GetProgramNumbers { zone, saved }).await)?;
         for program in listed.into_iter().flat_map(|listed| listed.programs).take(most - programs.len()) {
             // A temporary program may have played out since it was listed.
-            let stored = unless_refused(&[NO_PROGRAM], ask(cx, GetProgram { zone, among, program }).await)?;
+            let stored = if_understood(ask(cx, GetProgram { zone, among, program }).await)?;
             programs.extend(stored.map(|stored| json!(stored)));
         }
     }

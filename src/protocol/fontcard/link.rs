@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::Card;
 use super::frame::{BROADCAST, Frame, refusal};
+use super::lookup::if_understood;
 use super::request::Answer;
+use super::{Card, power};
 use crate::protocol::{Code, Driver, Effect, Error, Exchange, Nature, Purpose};
 
 const POWER: u16 = 0x007A;
@@ -28,7 +29,12 @@ const TRANSFER_LIFE: Duration = Duration::from_millis(5500);
 const FLASH_PATIENCE: Duration = Duration::from_secs(4);
 /// How long a card in standby gets for a reply that it probably won't send.
 const STANDBY_PATIENCE: Duration = Duration::from_millis(300);
+/// How long a reply is awaited where silence would be no sign of an outage.
+const DOUBT_PATIENCE: Duration = Duration::from_secs(1);
+/// A card wakes by its schedule or a power cut too, which without polls only asking again reveals.
+const STANDBY_TRUST: Duration = Duration::from_secs(10);
 
+#[derive(Clone)]
 pub struct Packet {
     pub code: u16,
     pub content: Vec<u8>,
@@ -71,6 +77,7 @@ pub fn poll_all_soon(cx: &Card) {
 
 pub fn set_standby(cx: &Card, standby: bool) {
     let was = std::mem::replace(&mut cx.driver().standby, standby);
+    cx.driver().standby_seen = Some(cx.now());
     cx.set_state("status", json!({"standby": standby}));
     if was && !standby {
         cx.driver().lose_screen();
@@ -90,11 +97,31 @@ fn is_ignored<T>(result: &Result<T, Error>) -> bool {
     result.as_ref().is_err_and(|error| error.device_code == Some(refusal::IGNORED))
 }
 
+/// Nothing but standby makes a card ignore the mildest of queries.
+async fn is_in_standby(cx: &Card) -> Result<bool, Error> {
+    let probe = Packet { code: GET_SILENT_MODE, content: Vec::new(), is_query: true, writes_flash: false };
+    match send_now(cx, probe).await {
+        result if is_ignored(&result) => Ok(true),
+        result => Ok(matches!(if_understood(result)?, Some(None))),
+    }
+}
+
+async fn check_awake(cx: &Card) -> Result<(), Error> {
+    let is_stale = {
+        let card = cx.driver();
+        card.standby && card.standby_seen.is_some_and(|seen| cx.now() >= seen + STANDBY_TRUST)
+    };
+    if is_stale && cx.may_ask() {
+        set_standby(cx, is_in_standby(cx).await?);
+    }
+    if cx.driver().standby { Err(standby_error()) } else { Ok(()) }
+}
+
 /// Yields what follows the result in the card's reply, if one is to be had.
 pub async fn send(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
     let code = packet.code;
-    if cx.driver().standby && ![POWER, GET_SILENT_MODE].contains(&code) {
-        return Err(standby_error());
+    if ![POWER, GET_SILENT_MODE].contains(&code) {
+        check_awake(cx).await?;
     }
     let is_power_off = code == POWER && packet.content == [0];
     let result = match TRANSFERS.contains(&code) {
@@ -106,15 +133,12 @@ pub async fn send(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, 
             send_now(cx, packet).await
         }
     };
-    if code == GET_SILENT_MODE && matches!(result, Ok(None)) {
+    let is_unanswered = is_answered(cx, code) && matches!(result, Ok(None));
+    if is_unanswered && (code == GET_SILENT_MODE || (code != POWER && power::is_due_off(cx))) {
+        set_standby(cx, true);
         return Err(standby_error());
     }
-    if !is_ignored(&result) {
-        return result;
-    }
-    // Nothing but standby makes a card ignore the mildest of queries.
-    let probe = Packet { code: GET_SILENT_MODE, content: Vec::new(), is_query: true, writes_flash: false };
-    if code != GET_SILENT_MODE && !is_power_off && !is_ignored(&send_now(cx, probe).await) {
+    if !is_ignored(&result) || (code != GET_SILENT_MODE && !is_power_off && is_in_standby(cx).await != Ok(true)) {
         return result;
     }
     cx.driver().answers_in_standby = true;
@@ -133,9 +157,15 @@ async fn send_in_transfer(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec
 }
 
 async fn send_now(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
-    let Some(reply) = cx.exchange(exchange_for(cx, packet)?).await? else { return Ok(None) };
-    let frame = Frame::parse(&reply)?;
-    Ok(Some(Answer { source: frame.source, reply: frame.result()?.to_vec() }))
+    let query = (packet.is_query && packet.code != GET_SILENT_MODE).then_some(packet.code);
+    let result = cx.exchange(exchange_for(cx, packet)?).await.and_then(|reply| reply.as_deref().map(read).transpose());
+    cx.driver().doubts.note(query, &result, cx.now());
+    result
+}
+
+fn read(reply: &[u8]) -> Result<Answer<Vec<u8>>, Error> {
+    let frame = Frame::parse(reply)?;
+    Ok(Answer { source: frame.source, reply: frame.result()?.to_vec() })
 }
 
 fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
@@ -145,6 +175,7 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
         cx.need_replies()?;
         return Err(Error::unsupported("the card doesn't answer this in silent mode; see set_silent_mode"));
     }
+    let is_due_off = power::is_due_off(cx);
     let mut card = cx.driver();
     card.transaction = card.transaction.wrapping_add(1);
     let destination = if BY_UID.contains(&code) { BROADCAST } else { cx.address() as u16 };
@@ -161,10 +192,16 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
         ..Exchange::new(frame.to_bytes(card.settings.crc), nature)
     };
     let wakes = code == POWER && content != [0];
-    let may_stay_silent = card.standby && !card.answers_in_standby && !wakes;
-    Ok(match (is_answered, may_stay_silent) {
-        (false, _) => exchange,
-        (true, true) => exchange.perhaps_reply(STANDBY_PATIENCE, frame.reply_matcher()),
-        (true, false) => exchange.reply(frame.reply_matcher()),
+    // Each timeout of a poll would be an outage, after which all polls run again.
+    let is_doubted = cx.purpose() == Purpose::Poll && card.doubts.holds(code);
+    let patience = if card.standby && !card.answers_in_standby {
+        Some(STANDBY_PATIENCE)
+    } else {
+        (is_doubted || is_due_off).then_some(DOUBT_PATIENCE + exchange.patience)
+    };
+    Ok(match patience.filter(|_| !wakes) {
+        _ if !is_answered => exchange,
+        Some(patience) => exchange.perhaps_reply(patience, frame.reply_matcher()),
+        None => exchange.reply(frame.reply_matcher()),
     })
 }

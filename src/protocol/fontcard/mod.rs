@@ -14,6 +14,7 @@ mod files;
 mod frame;
 mod inventory;
 mod link;
+mod lookup;
 mod packets;
 mod panel;
 mod power;
@@ -22,6 +23,7 @@ mod request;
 mod settings;
 mod source;
 mod speech;
+mod start_guard;
 mod stored_program;
 mod text;
 mod upload;
@@ -40,7 +42,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use self::frame::{BROADCAST, Frame};
-use self::request::Row;
+use self::request::{Declared, Row};
 use super::standard::Brightness;
 use super::{
     Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Poll, Profile, Property,
@@ -116,11 +118,14 @@ pub struct Fontcard {
     replies: bool,
     transaction: u16,
     standby: bool,
+    /// When the card's standby was last set or seen.
+    standby_seen: Option<Instant>,
     /// Whether the card was seen to answer in standby, so that silence is an outage then too.
     answers_in_standby: bool,
     silent: bool,
     /// Until when the card waits for the next packet of a transfer.
     transfer_until: Option<Instant>,
+    doubts: lookup::Doubts,
     size: Option<settings::Size>,
     locale: Option<u16>,
     schedule: Option<power::Schedule>,
@@ -129,11 +134,15 @@ pub struct Fontcard {
     /// The current brightness as last set or seen. A card that has lost it has restarted.
     brightness: Option<u16>,
     scroller: text::Scroller,
+    /// Where scrolling text was started and not yet ended, for a card that won't tell.
+    scrolled_in: Option<u16>,
     /// The zones that commands made, which scrolling text leaves alone.
     users_zones: BTreeSet<u16>,
     saved_zones: BTreeSet<u16>,
     /// Whether the card is known to play no temporary program but the scrolling text.
     is_idle: bool,
+    /// When `sync_clock` set the clock, unless it has been seen to be right since.
+    clock_set: Option<Instant>,
     /// When each count that was given as a duration reaches zero, by its target.
     counts: BTreeMap<String, DateTime>,
 }
@@ -215,7 +224,8 @@ impl Driver for Fontcard {
         if !self.is_mute() {
             let facts = ["get_screen_size", "get_locale", "get_version", "get_flash_total", "get_power_schedule"];
             polls.extend(facts.map(|command| (command, Cadence::Once)));
-            polls.push(("get_flash_free", Cadence::Often));
+            let is_doubted = self.doubts.holds(settings::GetFlashFree::CODES[0]);
+            polls.push(("get_flash_free", if is_doubted { Cadence::Every(lookup::REST) } else { Cadence::Often }));
             let inventories = ["list_zones", "list_fonts", "list_images", "list_batches"];
             polls.extend(inventories.map(|command| (command, Cadence::Once)));
             polls.extend(self.settings.set_clock.then_some(("sync_clock", Cadence::Every(clock::CHECK_INTERVAL))));
@@ -258,6 +268,7 @@ impl Driver for Fontcard {
 
     fn forget(&mut self) {
         self.lose_screen();
+        self.clock_set = None;
     }
 
     fn for_trial(&self) -> Self {

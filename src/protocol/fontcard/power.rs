@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::{BROADCAST, refusal};
+use super::lookup::{self, look_up};
 use super::request::{Answer, Done, Hooks, ask, requests, tell};
 use super::{Card, Fontcard, link, text};
 use crate::protocol::standard::{self, Brightness};
@@ -117,6 +118,13 @@ impl Schedule {
     }
 }
 
+/// Whether the card's schedule has it in a standby in which it may say nothing.
+pub fn is_due_off(cx: &Card) -> bool {
+    let card = cx.driver();
+    let schedule = card.schedule.as_ref().filter(|_| !card.answers_in_standby);
+    schedule.is_some_and(|schedule| cx.local_time().is_some_and(|now| schedule.is_off_at(now)))
+}
+
 fn percent_of(level: u16) -> u8 {
     ((u32::from(level.min(MAX_LEVEL)) * 100 + u32::from(MAX_LEVEL) / 2) / u32::from(MAX_LEVEL)) as u8
 }
@@ -202,6 +210,7 @@ pub fn note_restart(cx: &Card, deaf_for: Duration) {
     let mut card = cx.driver();
     card.lose_screen();
     card.brightness = None;
+    card.doubts = lookup::Doubts::default();
     cx.emit(Effect::Restarts(deaf_for));
 }
 
@@ -294,24 +303,23 @@ impl Command<Fontcard> for GetStatus {
         if link::is_poll_in_transfer(&cx) {
             return Ok(None);
         }
-        let schedule = {
-            let card = cx.driver();
-            card.schedule.clone().filter(|_| !card.answers_in_standby)
-        };
-        let is_due_off = schedule.zip(cx.local_time()).is_some_and(|(schedule, now)| schedule.is_off_at(now));
         // Of all queries, this one is answered in silent mode and also tells of that mode.
         let silent = match ask(&cx, GetSilentMode {}).await {
             Ok(Switch { on }) => on.0,
-            Err(error) if error.code == Code::Standby || (error.code == Code::Timeout && is_due_off) => {
-                link::set_standby(&cx, true);
-                return Ok(Some(json!({"standby": true})));
+            Err(error) if error.code == Code::Standby => return Ok(Some(json!({"standby": true}))),
+            // Whatever it says, it is there, and neither ignores us nor is silent.
+            Err(error) if error.code == Code::DeviceError => {
+                link::set_standby(&cx, false);
+                note_silent_mode(&cx, false);
+                false
             }
             Err(error) => return Err(error),
         };
         let mut status = json!({"standby": false, "silent": silent});
         if !silent {
-            let Level { level, percent } = ask(&cx, GetBrightness {}).await?;
-            (status["brightness_level"], status["brightness_percent"]) = (level.into(), percent.into());
+            if let Some(Level { level, percent }) = look_up(&cx, GetBrightness {}).await? {
+                (status["brightness_level"], status["brightness_percent"]) = (level.into(), percent.into());
+            }
             text::check_scrolling(&cx).await?;
         }
         Ok(Some(status))

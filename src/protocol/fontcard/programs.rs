@@ -17,9 +17,11 @@ use super::zones::{self, Save, Zone, Zones};
 use crate::charset::Charset;
 use crate::protocol::{Error, Purpose, Spec};
 
-pub const MAX_FORMAT_BYTES: usize = 256;
 const MAX_QR_BYTES: usize = 128;
 const DAY_S: u32 = 86_400;
+
+/// The manual's sFORMAT.
+pub type TimeFormat = Counted<256, 2>;
 
 requests! {
     /// Plays text in a zone, as its program 0.
@@ -198,10 +200,10 @@ struct ClockFormat {
     /// and `%%`. A single letter drops the leading zero; `%W` and `%T` are Chinese.
     #[serde(default = "clock_format")]
     #[brw(args(charset))]
-    format: Counted<MAX_FORMAT_BYTES>,
+    format: TimeFormat,
 }
 
-fn clock_format() -> Counted<MAX_FORMAT_BYTES> {
+fn clock_format() -> TimeFormat {
     Counted("%HH:%mm:%ss".into())
 }
 
@@ -240,10 +242,10 @@ pub struct CountBody {
     /// Text with `%D` (days), `%h`, `%m` and `%s`, or the totals `%H`, `%M` and `%S`.
     #[serde(default = "count_format")]
     #[brw(args(charset))]
-    format: Counted<MAX_FORMAT_BYTES>,
+    format: TimeFormat,
 }
 
-fn count_format() -> Counted<MAX_FORMAT_BYTES> {
+fn count_format() -> TimeFormat {
     Counted("%H:%m:%s".into())
 }
 

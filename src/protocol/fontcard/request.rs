@@ -13,7 +13,7 @@ use super::frame::MAX_CONTENT_BYTES;
 use super::link::{self, Packet};
 use super::{Card, Fontcard, settings};
 use crate::charset::Charset;
-use crate::protocol::{Command, Entry, Error, Kind, Outcome, Spec};
+use crate::protocol::{Code, Command, Entry, Error, Kind, Outcome, Spec};
 
 /// Declares requests as `Type { fields } = code, spec => Reply;` and lists them in `rows()`.
 ///
@@ -149,8 +149,9 @@ async fn transact<R: Hooks>(cx: &Card, request: &R) -> Result<Option<Answer<R::R
     };
     if let Some(group) = R::GROUP {
         match &answer {
-            Some(answer) if R::DECLARATION.kind == Kind::Query => cx.set_state(group, R::data(answer)),
-            _ => cx.set_state(group, json!(request)),
+            _ if R::DECLARATION.kind != Kind::Query => cx.set_state(group, json!(request)),
+            Some(answer) => cx.set_state(group, R::data(answer)),
+            None => {}
         }
     }
     request.after(cx, answer.as_ref());
@@ -165,7 +166,7 @@ pub async fn tell<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
 /// Asks a query as a step of a larger job.
 pub async fn ask<R: Hooks>(cx: &Card, query: R) -> Result<R::Reply, Error> {
     let answer = transact(cx, &query).await?;
-    Ok(answer.ok_or_else(|| Error::malformed("a query went unanswered"))?.reply)
+    Ok(answer.ok_or_else(|| Error::new(Code::DeviceError, "the card left a query unanswered"))?.reply)
 }
 
 /// Turns the card's refusal into nothing, where it has one of these numbers.

@@ -5,10 +5,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::Card;
 use super::fields::{Area, Color};
-use super::request::{Answer, Done, Hooks, ask, requests};
-use super::{Card, link};
-use crate::protocol::{Code, Effect, Error, Purpose, Spec};
+use super::lookup::{look_up, unless_silent};
+use super::request::{Answer, Done, Hooks, requests};
+use crate::protocol::{Effect, Error, Purpose, Spec};
 
 /// For a card that is neither configured nor can be asked.
 const DEFAULT_SIZE: Size = Size { width: 128, height: 32 };
@@ -141,7 +142,14 @@ impl Hooks for SetScreenSize {
 
 impl Hooks for GetLocale {
     fn after(&self, cx: &Card, answer: Option<&Answer<Locale>>) {
-        cx.driver().locale = answer.map(|answer| answer.reply.locale);
+        let Some(Answer { reply, .. }) = answer else { return };
+        let mut card = cx.driver();
+        let assumed = card.charset();
+        card.locale = Some(reply.locale);
+        // Text may have gone out before the card would say.
+        if card.charset() != assumed && cx.purpose() == Purpose::Poll {
+            cx.emit(Effect::Restore);
+        }
     }
 }
 
@@ -177,10 +185,10 @@ pub fn known_screen(cx: &Card) -> Option<Area> {
     Some(Area { x: 0, y: 0, width, height })
 }
 
-/// The whole screen, for which the card is asked at most once.
+/// The whole screen, for which the card is asked until it has told.
 pub async fn screen(cx: &Card) -> Result<Area, Error> {
-    if known_screen(cx).is_none() && link::may_ask(cx) {
-        ask(cx, GetScreenSize {}).await?;
+    if known_screen(cx).is_none() {
+        look_up(cx, GetScreenSize {}).await?;
     }
     Ok(known_screen(cx).unwrap_or_else(|| {
         let Size { width, height } = DEFAULT_SIZE;
@@ -201,14 +209,8 @@ pub async fn learn_locale(cx: &Card) -> Result<(), Error> {
         let card = cx.driver();
         card.settings.locale.or(card.locale).is_some()
     };
-    if is_known || !link::may_ask(cx) {
-        return Ok(());
-    }
-    match ask(cx, GetLocale {}).await {
-        // Firmware that lacks the query is still to show its text.
-        Err(error) if error.code == Code::DeviceError => cx.driver().locale = Some(936),
-        Err(error) => return Err(error),
-        Ok(_) => {}
+    if !is_known {
+        unless_silent(look_up(cx, GetLocale {}).await)?;
     }
     Ok(())
 }

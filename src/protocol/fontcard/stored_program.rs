@@ -6,9 +6,7 @@ use serde::Serialize;
 use super::codec::Counted;
 use super::drawing::MAX_TEXT_BYTES;
 use super::fields::Look;
-use super::programs::{
-    AnimatedClockBody, ClockBody, CountBody, Face, ImageBody, MAX_FORMAT_BYTES, QrBody, Style, TextBody,
-};
+use super::programs::{AnimatedClockBody, ClockBody, CountBody, Face, ImageBody, QrBody, Style, TextBody, TimeFormat};
 use crate::charset::Charset;
 
 #[binread]
@@ -57,7 +55,7 @@ enum Body {
         look: Look,
         offset_s: i16,
         #[br(args(charset))]
-        format: Counted<MAX_FORMAT_BYTES>,
+        format: TimeFormat,
     },
     #[br(pre_assert(kind == 7))]
     PlayCountdown(#[br(args(charset))] CountBody),

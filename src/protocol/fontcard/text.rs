@@ -11,13 +11,14 @@ use super::effects::{Arrival, Departure, TextEntry, TextExit, USUAL_SLOWNESS};
 use super::fields::{Area, Look, Seconds};
 use super::frame::refusal::{EXISTS, NO_PROGRAM, NO_ZONE};
 use super::link::{self, Packet};
+use super::lookup::{Finding, is_lacking, look_up, unless_silent};
 use super::power::Clear;
 use super::programs::{PlayText, TextBody};
-use super::request::{Hooks, ask, compile, unless_refused};
+use super::request::{Hooks, compile, unless_refused};
 use super::zones::{Choice, CreateZone, DeleteProgram, DeleteZone, GetZoneCount, Save, Shape, Zone, Zones, shape_of};
 use super::{Card, Fontcard, settings};
 use crate::charset::{self, Charset};
-use crate::protocol::{Command, Effect, Error, Outcome, Purpose, Spec, standard};
+use crate::protocol::{Code, Command, Effect, Error, Outcome, Purpose, Spec, standard};
 
 /// The zones that take a text program on every card. Users start from 1, so we start from the other end.
 const SCROLL_ZONES: [u16; 3] = [3, 2, 1];
@@ -82,10 +83,22 @@ impl Text {
 
     async fn show_still(&self, cx: &Card, screen: Area) -> Result<(), Error> {
         let packet = self.still(cx, screen)?;
-        stop_scrolling(cx).await?;
+        // The text doesn't wait for look-ups, which seldom find anything and may go unanswered.
+        if cx.driver().scroller == Scroller::Unknown && link::may_ask(cx) {
+            self.draw(cx, packet.clone()).await?;
+            if !stop_scrolling(cx).await? {
+                return Ok(());
+            }
+        } else {
+            stop_scrolling(cx).await?;
+        }
+        self.draw(cx, packet).await
+    }
+
+    async fn draw(&self, cx: &Card, packet: Packet) -> Result<(), Error> {
         let wants_clearing = cx.driver().settings.clear_before_text;
         if wants_clearing && !self.is_blank() {
-            send(cx, Clear {}, &[]).await?;
+            tidy(cx, Clear {}).await?;
         }
         link::send(cx, packet).await.map(drop)
     }
@@ -95,15 +108,22 @@ impl Text {
         let mut program = compile(&self.program(), cx)?;
         // Made anew each time, the zone fits the screen and is there even if the card has restarted.
         stop_scrolling(cx).await?;
-        let zone = free_zone(cx).await?;
+        let (zone, is_sure) = free_zone(cx).await?;
         program.content[..2].copy_from_slice(&zone.to_le_bytes());
         // Without `replace`, no zone that we have overlooked can come to harm.
         let create = CreateZone { zone: Zone(zone), replace: false, shape: Shape { area: screen, save: Save(false) } };
-        let is_sure = link::may_ask(cx);
         cx.driver().scroller = Scroller::Unknown;
-        send(cx, Clear {}, &[]).await?;
-        send(cx, create, if is_sure { &[] } else { &[EXISTS] }).await?;
-        cx.driver().scroller = if is_sure { Scroller::In(zone) } else { Scroller::Borrowing(zone) };
+        tidy(cx, Clear {}).await?;
+        // A zone that exists by now may be ours, if the reply to a first try was lost.
+        let is_own = match unless_refused(&[EXISTS], send(cx, create).await) {
+            Err(error) if is_lacking(&error) => {
+                cx.warn("the text stands still, since the card makes no zones");
+                return self.show_still(cx, screen).await;
+            }
+            created => created?.is_some() && is_sure,
+        };
+        cx.driver().scroller = if is_own { Scroller::In(zone) } else { Scroller::Borrowing(zone) };
+        cx.driver().scrolled_in = Some(zone);
         link::send(cx, program).await.map(drop)
     }
 }
@@ -134,8 +154,19 @@ impl Command<Fontcard> for Text {
     }
 }
 
-async fn send<R: Hooks>(cx: &Card, request: R, harmless: &[u32]) -> Result<(), Error> {
-    unless_refused(harmless, link::send(cx, compile(&request, cx)?).await).map(drop)
+async fn send<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
+    link::send(cx, compile(&request, cx)?).await.map(drop)
+}
+
+/// Takes something old away. Whatever the card says to that, the new is still to be shown.
+async fn tidy<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
+    match unless_refused(&[NO_ZONE, NO_PROGRAM], send(cx, request).await) {
+        Err(error) if error.code == Code::DeviceError => {
+            cx.warn(format!("something old may still show: at {}, {error}", R::DECLARATION.name));
+            Ok(())
+        }
+        result => result.map(drop),
+    }
 }
 
 fn candidates(cx: &Card) -> Vec<u16> {
@@ -144,16 +175,24 @@ fn candidates(cx: &Card) -> Vec<u16> {
 }
 
 /// Whether this is a zone as scrolling text makes it. The card keeps no mark that we could set.
-pub fn is_scroll_zone(cx: &Card, zone: u16, shape: Shape) -> bool {
+pub fn is_scroll_zone(cx: &Card, zone: u16, shape: Shape, screen: Option<Area>) -> bool {
     let is_known = cx.driver().scroller == Scroller::In(zone);
-    let fits = is_known || settings::known_screen(cx) == Some(shape.area);
+    let fits = is_known || screen == Some(shape.area);
     fits && !shape.save.0 && candidates(cx).contains(&zone)
 }
 
-async fn free_zone(cx: &Card) -> Result<u16, Error> {
+/// What the card says about a zone; its silence tells nothing.
+async fn inspect(cx: &Card, zone: u16) -> Result<Finding<Shape>, Error> {
+    Ok(unless_silent(shape_of(cx, zone).await.map(Some))?.unwrap_or(Finding::Unclear))
+}
+
+/// A zone to scroll in, and whether it is known to be free.
+async fn free_zone(cx: &Card) -> Result<(u16, bool), Error> {
     for zone in candidates(cx) {
-        if !link::may_ask(cx) || shape_of(cx, zone).await?.is_none() {
-            return Ok(zone);
+        match inspect(cx, zone).await? {
+            Finding::Present(_) => {}
+            Finding::Absent => return Ok((zone, true)),
+            Finding::Unclear => return Ok((zone, false)),
         }
     }
     Err(Error::unsupported("scrolling text needs one of the zones 1 to 3, and all are in use; delete one"))
@@ -174,34 +213,44 @@ async fn find_scroller(cx: &Card) -> Result<Scroller, Error> {
         let zone = candidates(cx).first().copied().filter(|_| cx.purpose() != Purpose::Offline);
         return Ok(zone.map_or(Scroller::Absent, Scroller::Borrowing));
     }
-    if ask(cx, GetZoneCount {}).await?.count == 0 {
-        note_no_zones(cx);
-        return Ok(Scroller::Absent);
-    }
-    settings::screen(cx).await?;
+    let remembered = cx.driver().scrolled_in.map_or(Scroller::Absent, Scroller::Borrowing);
+    match look_up(cx, GetZoneCount {}).await {
+        Ok(Some(zones)) if zones.count == 0 => {
+            note_no_zones(cx);
+            return Ok(Scroller::Absent);
+        }
+        Err(error) if error.code == Code::Timeout => return Ok(remembered),
+        other => other?,
+    };
     for zone in candidates(cx) {
-        if shape_of(cx, zone).await?.is_some_and(|shape| is_scroll_zone(cx, zone, shape)) {
-            return Ok(Scroller::In(zone));
+        match inspect(cx, zone).await? {
+            Finding::Present(shape) if is_scroll_zone(cx, zone, shape, Some(settings::screen(cx).await?)) => {
+                return Ok(Scroller::In(zone));
+            }
+            Finding::Unclear => return Ok(remembered),
+            _ => {}
         }
     }
     Ok(Scroller::Absent)
 }
 
-pub async fn stop_scrolling(cx: &Card) -> Result<(), Error> {
+/// Tells whether there may have been any.
+pub async fn stop_scrolling(cx: &Card) -> Result<bool, Error> {
     let known = cx.driver().scroller;
     let is_doubtful = known == Scroller::Unknown || (matches!(known, Scroller::Borrowing(_)) && link::may_ask(cx));
     let found = if is_doubtful { find_scroller(cx).await? } else { known };
     match (found, known) {
-        (Scroller::In(zone), _) => send(cx, DeleteZone { zone: Zone(zone).into() }, &[NO_ZONE]).await?,
+        (Scroller::In(zone), _) => tidy(cx, DeleteZone { zone: Zone(zone).into() }).await?,
         (Scroller::Borrowing(zone), _) | (_, Scroller::Borrowing(zone)) => end_programs(cx, Zone(zone).into()).await?,
         _ => {}
     }
-    cx.driver().scroller = Scroller::Absent;
-    Ok(())
+    let mut card = cx.driver();
+    (card.scroller, card.scrolled_in) = (Scroller::Absent, None);
+    Ok(found != Scroller::Absent)
 }
 
 async fn end_programs(cx: &Card, zone: Zones) -> Result<(), Error> {
-    send(cx, DeleteProgram { zone, choice: Choice::default() }, &[NO_ZONE, NO_PROGRAM]).await
+    tidy(cx, DeleteProgram { zone, choice: Choice::default() }).await
 }
 
 /// Ends the temporary programs of all zones.
@@ -217,7 +266,7 @@ pub async fn stop_programs(cx: &Card) -> Result<(), Error> {
 /// A card that has lost the zone of its scrolling text has restarted.
 pub async fn check_scrolling(cx: &Card) -> Result<(), Error> {
     let Scroller::In(zone) = cx.driver().scroller else { return Ok(()) };
-    if shape_of(cx, zone).await?.is_none() && cx.driver().scroller == Scroller::In(zone) {
+    if matches!(shape_of(cx, zone).await?, Finding::Absent) && cx.driver().scroller == Scroller::In(zone) {
         cx.driver().lose_screen();
         cx.emit(Effect::Restore);
     }

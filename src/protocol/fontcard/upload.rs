@@ -10,11 +10,12 @@ use super::codec::{Pack, Unpack};
 use super::files::{self, DeleteFont, DeleteImage, Image};
 use super::frame::refusal::EXISTS;
 use super::link::{self, Packet};
+use super::lookup::look_up;
 use super::packets::{
     BeginFirmwareUpload, BeginFontUpload, BeginImageUpload, Chunk, Closing, MAX_CHUNK_BYTES, Opening,
 };
 use super::panel::{Colors, GetPanel};
-use super::request::{Hooks, ask, compile, tell};
+use super::request::{Hooks, compile, tell};
 use super::settings::{self, Font, GetFlashFree};
 use super::source::Source;
 use super::{Card, Fontcard, power};
@@ -90,12 +91,10 @@ pub async fn send_file(cx: &Card, name: &str, begin: Packet, file: &[u8]) -> Res
         let why = "an upload needs the card's answers, which replies = false or silent mode rules out";
         return Err(Error::unsupported(why));
     }
-    if link::may_ask(cx) {
-        let free = ask(cx, GetFlashFree {}).await?.free_bytes;
-        if file.len() > free as usize {
-            let message = format!("{name} has {} bytes, and the card has {free} free; delete something", file.len());
-            return Err(Error::new(Code::TooLong, message));
-        }
+    let free = look_up(cx, GetFlashFree {}).await?.map(|flash| flash.free_bytes);
+    if let Some(free) = free.filter(|free| file.len() > *free as usize) {
+        let message = format!("{name} has {} bytes, and the card has {free} free; delete something", file.len());
+        return Err(Error::new(Code::TooLong, message));
     }
     let mut progress = Progress { cx, name, total: file.len(), sent: 0 };
     progress.publish("sending");
@@ -188,8 +187,8 @@ impl Command<Fontcard> for UploadImage {
         bitmap::open(&picture)?;
         let screen = settings::screen(&cx).await?;
         let colors = match colors {
-            None if link::may_ask(&cx) => ask(&cx, GetPanel {}).await?.colors,
-            _ => colors.unwrap_or(Colors::Full),
+            Some(colors) => colors,
+            None => look_up(&cx, GetPanel {}).await?.map_or(Colors::Full, |panel| panel.colors),
         };
         let wanted = Wanted { width, height, fit, colors, screen: (screen.width.into(), screen.height.into()) };
         let bitmap = cx.offload(move || bitmap::convert(&picture, wanted)).await?;

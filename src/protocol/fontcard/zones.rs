@@ -5,12 +5,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Card;
 use super::fields::{Area, is_set, yes};
 use super::frame::refusal;
-use super::request::{Answer, Done, Hooks, ask, requests, unless_refused};
+use super::lookup::{Finding, find};
+use super::request::{Answer, Done, Hooks, requests};
 use super::stored_program::StoredProgram;
 use super::text::Scroller;
-use super::{Card, link};
 use crate::protocol::{Effect, Error, Purpose, Spec};
 
 const EVERY_ZONE: u16 = 0xFFFF;
@@ -241,9 +242,8 @@ pub struct ProgramNumbers {
     pub programs: Vec<u8>,
 }
 
-/// None where there is no such zone.
-pub async fn shape_of(cx: &Card, zone: u16) -> Result<Option<Shape>, Error> {
-    unless_refused(&[refusal::NO_ZONE], ask(cx, GetZone { zone: Zone(zone) }).await)
+pub async fn shape_of(cx: &Card, zone: u16) -> Result<Finding<Shape>, Error> {
+    find(cx, GetZone { zone: Zone(zone) }).await
 }
 
 /// Has the inventory follow a user's change. Replays change nothing in it, and scrolling text isn't listed.
@@ -256,6 +256,7 @@ pub fn note_change(cx: &Card) {
 fn note_users_zone(cx: &Card, Zone(zone): Zone, shape: Shape) {
     let mut card = cx.driver();
     card.users_zones.insert(zone);
+    card.scrolled_in.take_if(|own| *own == zone);
     if card.scroller == Scroller::In(zone) {
         cx.warn(format!("scrolling text was playing in zone {zone}; send it again, and it takes another"));
         card.scroller = Scroller::Absent;
@@ -285,7 +286,7 @@ impl Hooks for CreateZone {
     /// The zone may have been saved since, and a replay must not delete it then.
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
         if cx.purpose() == Purpose::Replay && self.replace {
-            self.replace = link::may_ask(cx) && shape_of(cx, self.zone.0).await?.is_some_and(|shape| !shape.save.0);
+            self.replace = matches!(shape_of(cx, self.zone.0).await?, Finding::Present(shape) if !shape.save.0);
         }
         Ok(())
     }

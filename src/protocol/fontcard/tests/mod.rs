@@ -1,4 +1,5 @@
 mod arbitrary;
+mod differing;
 mod manual;
 mod modes;
 mod showing;

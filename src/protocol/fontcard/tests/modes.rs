@@ -5,31 +5,40 @@ use std::time::Instant;
 use jiff::civil::date;
 
 use super::*;
-use crate::protocol::{Cadence, Code, LineChange, Parity, Scan};
+use crate::protocol::{Cadence, Code, Exchange, Expect, LineChange, Parity, Scan};
 use crate::sim::{Model, Picture, Response};
 
-/// Loses the replies that `is_lost` picks, given the request and the reply.
-pub struct Lossy {
+type Change = Box<dyn Fn(Frame, &mut Vec<u8>) + Send>;
+
+/// A card whose replies differ from the model's.
+pub struct Altered {
     card: Box<dyn Model>,
-    is_lost: fn(Frame, &[u8]) -> bool,
+    change: Change,
 }
 
-impl Lossy {
-    pub fn around(rehearsal: Rehearsal, is_lost: fn(Frame, &[u8]) -> bool) -> Rehearsal {
-        Rehearsal { model: Box::new(Lossy { card: rehearsal.model, is_lost }), ..rehearsal }
+impl Altered {
+    /// `change` gets the request and the reply.
+    pub fn around(rehearsal: Rehearsal, change: impl Fn(Frame, &mut Vec<u8>) + Send + 'static) -> Rehearsal {
+        Rehearsal { model: Box::new(Altered { card: rehearsal.model, change: Box::new(change) }), ..rehearsal }
+    }
+
+    pub fn losing(rehearsal: Rehearsal, is_lost: fn(Frame, &[u8]) -> bool) -> Rehearsal {
+        Altered::around(rehearsal, move |request, reply| {
+            if is_lost(request, reply) {
+                reply.clear();
+            }
+        })
     }
 }
 
-impl Model for Lossy {
+impl Model for Altered {
     fn cut(&self, bytes: &[u8], silent: bool) -> Scan {
         self.card.cut(bytes, silent)
     }
 
     fn handle(&mut self, frame: &[u8], now: Instant) -> Response {
         let mut response = self.card.handle(frame, now);
-        if (self.is_lost)(Frame::parse(frame).unwrap(), &response.reply) {
-            response.reply.clear();
-        }
+        (self.change)(Frame::parse(frame).unwrap(), &mut response.reply);
         response
     }
 
@@ -48,7 +57,7 @@ impl Model for Lossy {
 
 /// The manual leaves open whether a card in standby answers. The model does; this one doesn't.
 fn card_that_is_mute_in_standby() -> Rehearsal {
-    Lossy::around(card(), |_, reply| reply.get(12) == Some(&30))
+    Altered::losing(card(), |_, reply| reply.get(12) == Some(&30))
 }
 
 fn probe(card: &mut Rehearsal) -> Run {
@@ -123,22 +132,39 @@ fn a_card_that_answers_in_standby_is_missed_when_it_stops() {
     let mut card = card();
     card.ok("power", json!({"on": false}));
     probe(&mut card);
-    let mut card = Lossy::around(card, |_, _| true);
+    let mut card = Altered::losing(card, |_, _| true);
     assert_eq!(card.error("get_status", json!({})).code, Code::Timeout);
 }
 
 #[test]
 fn the_cards_own_power_schedule_explains_its_silence() {
     let mut card = card_that_is_mute_in_standby();
+    poll(&mut card);
     card.ok("set_clock", json!({"time": "2030-01-01T21:00:00"}));
     card.ok("set_power_schedule", json!({"on_at": "07:00", "off_at": "22:00"}));
     wait(&mut card, 2 * 3600);
     card.moment.local_time = || Some(date(2030, 1, 1).at(21, 0, 0, 0));
     assert_eq!(card.error("get_status", json!({})).code, Code::Timeout);
     card.moment.local_time = || Some(date(2030, 1, 1).at(23, 0, 0, 0));
+    let run = card.run("text", b"Hello");
+    assert!(matches!(run.exchanges[..], [Exchange { expect: Expect::Perhaps(..), .. }]), "a timeout is an outage");
+    assert_eq!(run.outcome.unwrap_err().code, Code::Standby);
     assert_eq!(probe(&mut card).data(), json!({"standby": true}));
     wait(&mut card, 9 * 3600);
     assert!(probe(&mut card).effects.contains(&Effect::Restore));
+}
+
+#[test]
+fn without_polls_a_card_that_woke_by_itself_takes_text_again() {
+    for mut card in [card(), card_that_is_mute_in_standby()] {
+        card.ok("power", json!({"on": false}));
+        wait(&mut card, 60);
+        assert_eq!(card.error("text", json!({"text": "early"})).code, Code::Standby);
+        card.model.power_cycle(card.moment.now);
+        wait(&mut card, 60);
+        card.ok("text", json!({"text": "Hello"}));
+        assert_eq!(card.state()["text"], "Hello");
+    }
 }
 
 #[test]

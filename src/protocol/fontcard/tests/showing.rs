@@ -35,7 +35,7 @@ fn the_screen_can_be_cleared_before_each_text() {
 fn text_fills_the_screen_that_the_card_reports() {
     let mut card = card_with(json!({"width": 64, "height": 16}));
     restart_agent(&mut card);
-    let (_, content) = sent(&card.ok("text", json!({"text": "A"}))).pop().unwrap();
+    let (_, content) = sent(&card.ok("text", json!({"text": "A"}))).remove(1);
     assert_eq!(to_hex(&content[..8]), "00 00 00 00 40 00 10 00");
 }
 
@@ -68,8 +68,8 @@ fn a_card_with_locale_950_gets_big5_for_text_and_speech() {
     for command in ["speak", "text"] {
         restart_agent(&mut card);
         let run = card.ok(command, json!({"text": "歡迎"}));
-        assert!(sent(&run).last().unwrap().1.ends_with(&[0xC5, 0x77, 0xAA, 0xEF]));
-        assert_round_trip(&run.exchanges.last().unwrap().bytes);
+        let place = sent(&run).iter().position(|(_, content)| content.ends_with(&[0xC5, 0x77, 0xAA, 0xEF]));
+        assert_round_trip(&run.exchanges[place.unwrap()].bytes);
     }
     assert_eq!(card.state()["text"], "歡迎");
 }
@@ -178,6 +178,13 @@ fn the_inventory_lists_zones_with_their_programs() {
     assert_holds(zone, &json!({"zone": 1, "width": 64, "save": true}));
     assert_holds(&zone["programs"][0], &json!({"command": "play_text", "text": "kept", "save": true}));
     assert_holds(&zone["programs"][1], &json!({"command": "play_simple_clock", "program": 1, "save": false}));
+}
+
+#[test]
+fn a_time_format_has_at_least_the_manuals_two_bytes() {
+    for command in ["play_clock", "play_countdown"] {
+        assert!(card().error(command, json!({"zone": 1, "format": "x"})).message.contains("at least 2 bytes"));
+    }
 }
 
 #[test]

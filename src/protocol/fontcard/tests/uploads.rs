@@ -5,7 +5,7 @@ use std::io::Cursor;
 use image::{ImageFormat, Rgba, RgbaImage};
 
 use super::super::source::{MAX_FILE_BYTES, in_base64};
-use super::modes::Lossy;
+use super::modes::Altered;
 use super::*;
 use crate::protocol::{Code, Nature, Permission, from_hex, to_hex};
 
@@ -82,7 +82,7 @@ fn a_wrong_or_oversized_file_is_refused_before_its_first_packet() {
 
 #[test]
 fn after_an_upload_breaks_off_the_card_is_left_alone_until_it_gives_up() {
-    let mut card = Lossy::around(polled_card(), |request, _| request.content.starts_with(&2400u32.to_le_bytes()));
+    let mut card = Altered::losing(polled_card(), |request, _| request.content.starts_with(&2400u32.to_le_bytes()));
     let run = card.run("upload_font", font_upload(6000).to_string().as_bytes());
     assert_holds(&group(&run.effects, "transfer"), &json!({"status": "failed", "sent_bytes": 2400}));
     let error = run.outcome.unwrap_err();
@@ -200,7 +200,7 @@ fn a_batch_of_several_chunks_replaces_the_old_only_once_it_is_whole() {
         let commands = vec![json!({"command": "text", "params": {"text": text}}); 100];
         json!({"name": "a", "commands": commands})
     };
-    let mut card = Lossy::around(card(), |request, _| request.code == 0x0504 && request.content.contains(&b'!'));
+    let mut card = Altered::losing(card(), |request, _| request.code == 0x0504 && request.content.contains(&b'!'));
     card.ok("upload_batch", batch("old"));
     assert_eq!(card.error("upload_batch", batch("lost!")).code, Code::Timeout);
     let last_text = |card: &mut Rehearsal| {
@@ -258,4 +258,26 @@ fn firmware_goes_up_with_the_crc_of_its_size_and_content() {
     assert_eq!(run.data(), json!({"size_bytes": 3, "crc32": 0x0679_9CECu32}));
     assert_eq!(card.state()["firmware_crc32"], run.data()["crc32"]);
     assert!(run.effects.iter().any(|effect| matches!(effect, Effect::Restarts(_))));
+}
+
+#[test]
+fn no_order_of_commands_has_the_start_event_stop_the_card() {
+    for stopper in [json!({"command": "reboot"}), json!({"command": "power", "params": {"on": false}})] {
+        let mut card = card();
+        card.ok("upload_batch", json!({"name": "night", "commands": [stopper]}));
+        // The manual's example, whose batches needn't exist.
+        let run = card.ok("set_start_event", json!({"batches": ["u_On", "u_Off"]}));
+        assert_eq!(sent(&run).pop().unwrap(), (0x0401, b"u_On|u_Off\0".to_vec()));
+        let writes = card.state()["flash_writes"].clone();
+        for (command, params) in [
+            ("set_start_event", json!({"batches": ["u_On", "night"]})),
+            ("upload_batch", json!({"name": "U_OFF", "commands": [stopper]})),
+            ("rename_batch", json!({"name": "night", "new_name": "u_On"})),
+        ] {
+            assert!(card.error(command, params).message.contains("at every start"), "{command}");
+        }
+        assert_eq!(card.state()["flash_writes"], writes);
+        card.ok("upload_batch", json!({"name": "u_On", "commands": [{"command": "power", "params": {"on": true}}]}));
+        card.ok("set_timer_event", json!({"at": "23:00", "batches": ["night"]}));
+    }
 }
