@@ -66,7 +66,7 @@ pub fn text_rules(charset: Charset) -> Rules {
     Rules { charset, line_breaks: true, ..Rules::GB2312 }
 }
 
-/// Text of `LEAST` to `LIMIT` bytes, after their count.
+// Text of `LEAST` to `LIMIT` bytes, after their count.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(transparent)]
 #[schemars(inline)]

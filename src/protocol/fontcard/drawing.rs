@@ -23,6 +23,7 @@ requests! {
         pub area: Area,
         #[serde(flatten)]
         pub look: Look,
+        /// Up to 1200 bytes, of which a Chinese character takes two.
         #[brw(args(charset))]
         pub text: Counted<MAX_TEXT_BYTES>,
     } = 0x0238, Spec::standing("draw_text") => Done, hooks;

@@ -142,6 +142,7 @@ pub struct TextBody {
     pub arrival: Arrival<TextEntry>,
     #[serde(flatten)]
     pub departure: Departure<TextExit>,
+    /// Up to 1200 bytes, of which a Chinese character takes two.
     #[brw(args(charset))]
     pub text: Counted<MAX_TEXT_BYTES>,
 }
