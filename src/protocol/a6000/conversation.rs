@@ -222,7 +222,7 @@ async fn wait_until_idle(cx: &Cx) -> Result<(), Error> {
         cx.sleep(rest).await;
     }
     let deadline = cx.now() + LONGEST_SWITCH;
-    while status::if_askable(cx).await?.is_some_and(|status| status.busy) {
+    while is_still_switching(cx).await? {
         if cx.now() >= deadline {
             let message = format!("the unit is still busy after {} s", LONGEST_SWITCH.as_secs());
             return Err(Error::new(Code::DeviceError, message));
@@ -230,4 +230,12 @@ async fn wait_until_idle(cx: &Cx) -> Result<(), Error> {
         cx.sleep(BUSY_INTERVAL).await;
     }
     Ok(())
+}
+
+/// A busy unit may refuse the read too, rather than say so in its status.
+async fn is_still_switching(cx: &Cx) -> Result<bool, Error> {
+    match status::if_askable(cx).await {
+        Err(error) if is_busy(&error) => Ok(true),
+        status => Ok(status?.is_some_and(|status| status.busy)),
+    }
 }

@@ -5,10 +5,10 @@ use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::A6000;
 use super::conversation::{Cx, Read, Write, complete, read, write};
 use super::values::{Ordinal, OutputCard, ensure};
 use super::windows::pack;
-use super::{A6000, status};
 use crate::protocol::standard::{BRIGHTNESS, Brightness};
 use crate::protocol::{Command, Error, Outcome, Spec};
 
@@ -103,7 +103,7 @@ async fn prepare_table<T: Table>(
 
 /// `padding` is the room that the frame has for the ports' further values.
 macro_rules! window_control {
-    ($(#[$doc:meta])* $command:ident, $code:literal, $name:literal, $field:ident, padding = $padding:literal) => {
+    ($(#[$doc:meta])* $command:ident, $code:literal, $name:literal, $field:ident, padding = $padding:literal, ends = $ends:expr) => {
         $(#[$doc])*
         #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
         #[brw(magic = 0u8)]
@@ -119,6 +119,10 @@ macro_rules! window_control {
             const CODE: u8 = $code;
             const SPEC: Spec = Spec::one_shot($name).main("all");
 
+            fn ends(&self) -> Vec<String> {
+                $ends
+            }
+
             async fn prepare(&mut self, cx: &Cx) -> Result<(), Error> {
                 prepare_table(cx, &mut self.mask, &mut self.table, |picture| picture.multiwindow.$field).await
             }
@@ -127,7 +131,7 @@ macro_rules! window_control {
 }
 
 macro_rules! output_control {
-    ($(#[$doc:meta])* $command:ident, $code:literal, $name:literal, $field:ident: $table:ty, ends = $ends:expr) => {
+    ($(#[$doc:meta])* $command:ident, $code:literal, $name:literal, $field:ident: $table:ty) => {
         $(#[$doc])*
         #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
         pub struct $command {
@@ -142,10 +146,6 @@ macro_rules! output_control {
             const CODE: u8 = $code;
             const SPEC: Spec = Spec::one_shot($name);
 
-            fn ends(&self) -> Vec<String> {
-                $ends
-            }
-
             async fn prepare(&mut self, cx: &Cx) -> Result<(), Error> {
                 let current = |picture: Picture| self.card.pick(picture.output_a, picture.output_b).$field;
                 prepare_table(cx, &mut self.mask, &mut self.table, current).await
@@ -156,43 +156,37 @@ macro_rules! output_control {
 
 window_control! {
     /// Sets the black level (low-grey offset) of windows. Those left out stay as they are.
-    SetWindowBlackLevel, 0x19, "set_window_black_level", black_level, padding = 12
+    SetWindowBlackLevel, 0x19, "set_window_black_level", black_level, padding = 12, ends = Vec::new()
 }
 window_control! {
     /// Sets the brightness of windows. Those left out stay as they are.
-    SetWindowBrightness, 0x1A, "set_window_brightness", brightness, padding = 12
+    SetWindowBrightness, 0x1A, "set_window_brightness", brightness, padding = 12, ends = vec![BRIGHTNESS.name.into()]
 }
 window_control! {
     /// Sets the colour level of windows. Those left out stay as they are.
-    SetWindowColor, 0x1B, "set_window_color", color, padding = 0
+    SetWindowColor, 0x1B, "set_window_color", color, padding = 0, ends = Vec::new()
 }
 output_control! {
     /// Sets the black level (low-grey offset) of an output card's ports. What is left out stays as it is.
-    SetOutputBlackLevel, 0x19, "set_output_black_level", black_level: Tones, ends = Vec::new()
+    SetOutputBlackLevel, 0x19, "set_output_black_level", black_level: Tones
 }
 output_control! {
     /// Sets the brightness of an output card's ports. What is left out stays as it is.
-    SetOutputBrightness, 0x1A, "set_output_brightness", brightness: Tones, ends = vec![BRIGHTNESS.name.into()]
+    SetOutputBrightness, 0x1A, "set_output_brightness", brightness: Tones
 }
 output_control! {
     /// Sets the colour level of an output card's ports. Those left out stay as they are.
-    SetOutputColor, 0x1B, "set_output_color", color: Levels, ends = Vec::new()
+    SetOutputColor, 0x1B, "set_output_color", color: Levels
 }
 
 impl Command<A6000> for Brightness {
     const SPEC: Spec = BRIGHTNESS;
 
+    /// It acts on the windows, since the ports' levels are what matches the LED panels to each other.
     async fn run(self, cx: Cx) -> Outcome {
         let all = Some(((u32::from(self.percent) * 255 + 50) / 100) as u8);
-        let cards = status::if_askable(&cx).await?.map_or(OutputCard::ALL.to_vec(), |status| status.output_cards());
-        if cards.is_empty() {
-            return Err(Error::unsupported("this unit's status says that it has no output card"));
-        }
-        for card in cards {
-            write(&cx, SetOutputBrightness { card, mask: Mask::default(), table: Tones { all, ..Tones::default() } })
-                .await?;
-        }
-        Ok(None)
+        let table = Levels { all, ..Levels::default() };
+        write(&cx, SetWindowBrightness { mask: Mask::default(), table }).await.map(|()| None)
     }
 }
 

@@ -109,13 +109,6 @@ fn the_status_chooses_the_form_and_the_limit_of_a_screen_size() {
 }
 
 #[test]
-fn brightness_leaves_out_a_card_that_is_absent() {
-    let mut wall = small_wall();
-    wall.ok("brightness", json!({"percent": 100}));
-    assert_eq!(wall.state()["brightness"], json!([255, 128]));
-}
-
-#[test]
 fn a_restore_onto_a_smaller_unit_warns_of_what_it_leaves_out() {
     let document = serde_json::from_str(include_str!("../../../tests/fixtures/a6000-backup-v1.json")).unwrap();
     let mut wall = small_wall();

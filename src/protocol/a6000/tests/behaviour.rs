@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::protocol::{Code, Effect, Job, Nature, PropertyKind};
+use crate::protocol::{Answer, Code, Effect, Job, Nature, PropertyKind, Step};
 
 fn published_status(effects: &[Effect]) -> Value {
     let status = effects.iter().rev().find_map(|effect| match effect {
@@ -170,7 +170,7 @@ fn an_import_takes_effect_only_when_it_is_applied() {
     assert_eq!(wall.state(), before);
     wall.ok("apply_import", json!({}));
     let after = wall.state();
-    assert_eq!([&after["brightness"][0], &after["windows"][0]["area"]["x"]], [9, 9]);
+    assert_eq!([&after["output_brightness"][0], &after["windows"][0]["area"]["x"]], [9, 9]);
 }
 
 #[test]
@@ -193,7 +193,8 @@ fn a_standing_command_replaces_only_what_it_sets() {
     standing.iter().enumerate().for_each(|(index, newer)| assert_eq!(replaced_by(newer), [index]));
     assert_eq!(replaced_by(&invoke("select_input", json!({"source": "vga1"}))), [0]);
     assert_eq!(replaced_by(&invoke("import_inputs", json!({}))), [4, 5]);
-    assert_eq!(replaced_by(&invoke("set_output_brightness", json!({"card": "output_a", "all": 1}))), [8]);
+    assert_eq!(replaced_by(&invoke("set_window_brightness", json!({"all": 1}))), [8]);
+    assert_eq!(replaced_by(&invoke("set_output_brightness", json!({"card": "output_a", "all": 1}))), [0; 0]);
     assert_eq!(replaced_by(&invoke("factory_reset", json!({}))).len(), standing.len());
 }
 
@@ -216,4 +217,41 @@ fn every_property_has_state_and_reads_back_each_value_written_to_it() {
             assert_eq!(read(&mut wall), Some(value), "{pointer}");
         }
     }
+}
+
+#[test]
+fn brightness_keeps_the_balance_of_the_ports() {
+    let mut wall = wall();
+    wall.ok("set_output_brightness", json!({"card": "output_a", "channel_2": {"blue": 96}}));
+    let balanced = wall.ok("get_picture", json!({})).data();
+    for (percent, level) in [(0, 0), (100, 255)] {
+        assert_eq!(wall.ok("brightness", json!(percent)).exchanges.len(), 1);
+        let picture = wall.ok("get_picture", json!({})).data();
+        assert_eq!([&picture["output_a"], &picture["output_b"]], [&balanced["output_a"], &balanced["output_b"]]);
+        assert_eq!(picture["multiwindow"]["brightness"]["channel_4"], level);
+    }
+}
+
+#[test]
+fn a_unit_that_refuses_the_status_while_it_switches_is_waited_for() {
+    let mut wall = wall();
+    let invocation = TYPE.entry("wait_until_idle").unwrap().invoke(json!({})).unwrap();
+    let idle_at = wall.moment.now + Duration::from_secs(12);
+    let (mut job, mut step) = Job::start(&wall.instance, &invocation, Purpose::Poll, wall.moment);
+    let outcome = loop {
+        let answer = match step {
+            Step::Exchange(_) if wall.moment.now < idle_at => {
+                Answer::Exchanged(Ok(Some(bytes("3A 01 04 01 00 FF 09 07 3A"))))
+            }
+            Step::Exchange(read) => Answer::Exchanged(Ok(Some(wall.model.handle(&read.bytes, idle_at).reply))),
+            Step::Sleep(duration) => {
+                wall.moment.now += duration;
+                Answer::Slept
+            }
+            Step::Work(_) => panic!("a wait has no work"),
+            Step::Done(outcome) => break outcome,
+        };
+        step = job.resume(answer, wall.moment);
+    };
+    assert_eq!((outcome, wall.moment.now), (Ok(None), idle_at));
 }

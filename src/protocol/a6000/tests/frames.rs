@@ -133,9 +133,9 @@ fn each_read_has_the_bytes_of_its_field_table() {
 }
 
 #[test]
-fn brightness_goes_to_both_output_cards() {
-    let frame = |card| format!("3A 01 04 01 00 1A 1B {card} 0F{} 3A", " 66".repeat(17));
-    assert_eq!(silent_wall().ok("brightness", json!({"percent": 40})).frames(), [frame("80"), frame("C0")]);
+fn half_brightness_is_the_manuals_example_for_all_windows() {
+    let printed = "3A 01 04 01 00 1A 1B 00 0F 80 80 80 80 80 00 00 00 00 00 00 00 00 00 00 00 00 3A";
+    assert_eq!(silent_wall().ok("brightness", json!({"percent": 50})).frames(), [printed]);
 }
 
 #[test]
