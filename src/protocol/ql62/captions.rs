@@ -1,11 +1,13 @@
 //! The two captions, one still and one scrolling, and `text`, which shows one and removes the other.
 
+use std::time::Duration;
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::frame::{BROADCAST, GROUP_BYTES, Request, code};
 use super::layout::{self, Switch};
-use super::{Ascii, Known, Model, Ql62};
+use super::{Ascii, Known, LongCaption, Model, Ql62};
 use crate::charset::Rules;
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
 use crate::protocol::{Command, Cx, Effect, Error, Outcome, Purpose, Spec};
@@ -13,6 +15,8 @@ use crate::protocol::{Command, Cx, Effect, Error, Outcome, Purpose, Spec};
 const SPACE: [u8; 2] = [0xA1, 0xA1];
 const SCROLLING_BYTES: usize = 744;
 const SAVED_SCROLLING_BYTES: usize = 4000;
+/// The flash budget can't refuse a replay, so replays write flash no more often than this.
+pub const RESAVE_INTERVAL: Duration = Duration::from_secs(600);
 
 /// Shows one caption, still or scrolling, and removes the other.
 #[derive(Deserialize, JsonSchema)]
@@ -121,19 +125,38 @@ impl Command<Ql62> for SetScrollingCaption {
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         let text = encode(&cx, &self.text, false)?;
         if cx.purpose() == Purpose::Replay && text.len() > SCROLLING_BYTES {
-            // Only flash holds this much, so write it again only if something has taken its place.
-            if cx.driver().wanted.long_caption {
-                return reveal_scrolling(&cx).await;
-            }
-            cx.emit(Effect::FlashWrite);
-        } else if !self.save {
-            if self.text.is_empty() {
-                return remove_scrolling(&cx).await;
-            }
-            return show_scrolling(&cx, code::SCROLLING, within(&cx, text, SCROLLING_BYTES)?).await;
+            return bring_back_long(&cx, within(&cx, text, SAVED_SCROLLING_BYTES)?).await;
         }
-        show_scrolling(&cx, code::SAVED_SCROLLING, within(&cx, text, SAVED_SCROLLING_BYTES)?).await
+        match (self.save, self.text.is_empty()) {
+            (false, false) => show_scrolling(&cx, code::SCROLLING, within(&cx, text, SCROLLING_BYTES)?).await,
+            (true, false) => {
+                show_scrolling(&cx, code::SAVED_SCROLLING, within(&cx, text, SAVED_SCROLLING_BYTES)?).await
+            }
+            (false, true) => remove_scrolling(&cx).await,
+            (true, true) => {
+                Request::caption(code::SAVED_SCROLLING, text).send(&cx).await?;
+                cx.driver().wanted.long_caption = None;
+                remove_scrolling(&cx).await
+            }
+        }
     }
+}
+
+/// Only flash holds this much, so it is written again only if something has taken its place.
+async fn bring_back_long(cx: &Cx<Ql62>, mut text: Vec<u8>) -> Outcome {
+    if cx.driver().wanted.long_caption == Some(LongCaption::Whole) {
+        return reveal_scrolling(cx).await;
+    }
+    if cx.driver().wanted.resaved_at.is_none_or(|time| time + RESAVE_INTERVAL <= cx.now()) {
+        cx.driver().wanted.resaved_at = Some(cx.now());
+        cx.emit(Effect::FlashWrite);
+        return show_scrolling(cx, code::SAVED_SCROLLING, text).await;
+    }
+    let half_character = text[..SCROLLING_BYTES].iter().filter(|byte| !byte.is_ascii()).count() % 2;
+    text.truncate(SCROLLING_BYTES - half_character);
+    show_scrolling(cx, code::SCROLLING, text).await?;
+    cx.driver().wanted.long_caption = Some(LongCaption::Beginning);
+    Ok(None)
 }
 
 /// Replaces a quarter of the still caption, with a pause of only 5 ms. QL6232 only.
@@ -162,7 +185,8 @@ impl Command<Ql62> for UpdateGroup {
         }
         let text = within(&cx, encode(&cx, &self.text, false)?, GROUP_BYTES)?;
         let data = fill_group(&text, self.align);
-        show_still(&cx, Request { code: code::GROUP, arguments: [0, self.group - 1], data }).await
+        cx.driver().known.still_gone = false;
+        Request { code: code::GROUP, arguments: [0, self.group - 1], data }.send(&cx).await
     }
 }
 
@@ -179,7 +203,8 @@ fn has_rows(cx: &Cx<Ql62>) -> bool {
 /// Never empty: the manual doesn't say what a length of zero does.
 fn encode(cx: &Cx<Ql62>, text: &str, line_breaks: bool) -> Result<Vec<u8>, Error> {
     let full_width = cx.driver().settings.ascii == Ascii::Full;
-    let bytes = cx.encode_text(text, Rules { full_width, line_breaks, ..Rules::GB2312 })?;
+    // After a Z or a length of 90, a narrow [ would complete 5A 5B, which starts a frame. The ] is to match.
+    let bytes = cx.encode_text(text, Rules { full_width, line_breaks, reserved: "[]", ..Rules::GB2312 })?;
     Ok(if bytes.is_empty() { SPACE.into() } else { bytes })
 }
 
@@ -191,7 +216,7 @@ fn within(cx: &Cx<Ql62>, text: Vec<u8>, most: usize) -> Result<Vec<u8>, Error> {
     }
 }
 
-/// Gives each line a row of its own where the unit has rows and the lines fit them.
+/// Starts a row with each line where the unit has rows, and enough of them.
 fn still_text(cx: &Cx<Ql62>, text: &str) -> Result<Vec<u8>, Error> {
     const SINGLE_ROW_BYTES: usize = 54;
     let most = match cx.driver().settings.model {
@@ -200,10 +225,11 @@ fn still_text(cx: &Cx<Ql62>, text: &str) -> Result<Vec<u8>, Error> {
         Model::Ql6248 => 108,
         Model::Ql6264 => 78,
     };
-    let text = encode(cx, text, true)?;
+    let text = encode(cx, text.trim_end_matches(['\r', '\n']), true)?;
     let lines: Vec<_> = text.split(|byte| *byte == b'\n').collect();
-    if has_rows(cx) && (2..=4).contains(&lines.len()) && lines.iter().all(|line| line.len() <= GROUP_BYTES) {
-        return Ok(lines.iter().flat_map(|line| fill_group(line, Align::Left)).collect());
+    let in_rows = |line: &[u8]| line.len().max(1).next_multiple_of(GROUP_BYTES);
+    if has_rows(cx) && lines.len() > 1 && lines.iter().map(|line| in_rows(line)).sum::<usize>() <= most {
+        return Ok(lines.iter().flat_map(|line| [line, &blank(in_rows(line) - line.len())[..]].concat()).collect());
     }
     let text = within(cx, lines.join(&SPACE[..]), most)?;
     // A warning and no error, since a layout queued ahead may still bring the rows back.
@@ -220,17 +246,26 @@ fn fill_group(text: &[u8], align: Align) -> Vec<u8> {
         Align::Center => spare / 4 * 2,
         Align::Right => spare,
     };
-    let blank = |length: usize| [b" ".repeat(length % 2), SPACE.repeat(length / 2)].concat();
     [&blank(before), text, &blank(spare - before)].concat()
 }
 
+fn blank(bytes: usize) -> Vec<u8> {
+    [b" ".repeat(bytes % 2), SPACE.repeat(bytes / 2)].concat()
+}
+
+/// A new caption ends a `switch_caption` that hid the old one.
 async fn show_still(cx: &Cx<Ql62>, request: Request) -> Outcome {
     cx.driver().known.still_gone = false;
-    request.send(cx).await
+    request.send(cx).await?;
+    if cx.driver().wanted.still_hidden && !cx.driver().wanted.power_off {
+        Switch::Still.set(cx, true).await?;
+    }
+    cx.driver().wanted.still_hidden = false;
+    Ok(None)
 }
 
 async fn remove_still(cx: &Cx<Ql62>) -> Outcome {
-    Request::caption(code::STILL, SPACE.into()).send(cx).await?;
+    show_still(cx, Request::caption(code::STILL, SPACE.into())).await?;
     cx.driver().known.still_gone = true;
     Ok(None)
 }
@@ -238,7 +273,7 @@ async fn remove_still(cx: &Cx<Ql62>) -> Outcome {
 async fn show_scrolling(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
     let is_long = text.len() > SCROLLING_BYTES;
     Request::caption(code, text).send(cx).await?;
-    cx.driver().wanted.long_caption = is_long;
+    cx.driver().wanted.long_caption = is_long.then_some(LongCaption::Whole);
     reveal_scrolling(cx).await
 }
 
@@ -255,7 +290,8 @@ async fn reveal_scrolling(cx: &Cx<Ql62>) -> Outcome {
 async fn remove_scrolling(cx: &Cx<Ql62>) -> Outcome {
     cx.driver().wanted.scrolling_hidden = true;
     Switch::Scrolling.set(cx, false).await?;
-    if !cx.driver().wanted.long_caption {
+    if cx.driver().wanted.long_caption != Some(LongCaption::Whole) {
+        cx.driver().wanted.long_caption = None;
         Request::caption(code::SCROLLING, SPACE.into()).send(cx).await?;
     }
     cx.driver().known.scrolling_gone = true;

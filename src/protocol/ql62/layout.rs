@@ -4,9 +4,9 @@ use binrw::{BinRead, BinWrite};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Ql62;
 use super::frame::{Request, code};
-use crate::protocol::standard::{self, Align, Brightness, Power};
+use super::{Ql62, Wanted};
+use crate::protocol::standard::{self, Align, Brightness, Power, SCREEN};
 use crate::protocol::{Command, Cx, Error, Outcome, Spec};
 
 const FACTORY_BRIGHTNESS_PERCENT: u8 = 67;
@@ -59,8 +59,13 @@ impl Command<Ql62> for Power {
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         cx.driver().wanted.power_off = !self.on;
-        let switch = if self.on && cx.driver().wanted.scrolling_hidden { Switch::Still } else { Switch::Both };
-        switch.set(&cx, self.on).await
+        let Wanted { still_hidden, scrolling_hidden, .. } = cx.driver().wanted;
+        match (self.on, still_hidden, scrolling_hidden) {
+            (false, ..) | (true, true, true) => Switch::Both.set(&cx, false).await,
+            (true, false, false) => Switch::Both.set(&cx, true).await,
+            (true, false, true) => Switch::Still.set(&cx, true).await,
+            (true, true, false) => Switch::Scrolling.set(&cx, true).await,
+        }
     }
 }
 
@@ -71,7 +76,7 @@ enum Caption {
     Scrolling,
 }
 
-/// Shows or hides one caption, which keeps its text.
+/// Shows or hides one caption, which keeps its text. A new text shows it again.
 #[derive(Deserialize, JsonSchema)]
 pub struct SwitchCaption {
     caption: Caption,
@@ -81,21 +86,31 @@ pub struct SwitchCaption {
 impl Command<Ql62> for SwitchCaption {
     const SPEC: Spec = Spec::standing("switch_caption");
 
+    /// Below the caption's own, so that a new text ends it and it is restored after a notice.
     fn target(&self) -> String {
         match self.caption {
-            Caption::Still => "power/still".into(),
-            Caption::Scrolling => "power/scrolling".into(),
+            Caption::Still => format!("{SCREEN}/still/switch"),
+            Caption::Scrolling => format!("{SCREEN}/scrolling/switch"),
         }
     }
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
-        match self.caption {
-            Caption::Still => Switch::Still.set(&cx, self.on).await,
+        let switch = match self.caption {
+            Caption::Still => {
+                cx.driver().wanted.still_hidden = !self.on;
+                cx.driver().known.still_gone = false;
+                Switch::Still
+            }
             Caption::Scrolling => {
                 cx.driver().wanted.scrolling_hidden = !self.on;
-                Switch::Scrolling.set(&cx, self.on).await
+                Switch::Scrolling
             }
+        };
+        let has_power = !cx.driver().wanted.power_off;
+        if self.on && !has_power {
+            cx.warn("the caption shows once the power is on");
         }
+        switch.set(&cx, self.on && has_power).await
     }
 }
 

@@ -8,6 +8,8 @@ mod system;
 #[cfg(test)]
 mod tests;
 
+use std::time::{Duration, Instant};
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -60,14 +62,24 @@ pub struct Ql62 {
 #[derive(Clone, Default)]
 struct Wanted {
     power_off: bool,
+    still_hidden: bool,
     scrolling_hidden: bool,
     brightness_percent: Option<u8>,
     x: Option<u8>,
     still_layout: layout::StillLayout,
     /// The alignment that a `text` has put in place of the layout's.
     text_align: Option<Align>,
-    /// The scrolling caption is a saved one that is too long to be sent again unsaved.
-    long_caption: bool,
+    /// Set while the scrolling caption is a saved one that is too long to be sent again unsaved.
+    long_caption: Option<LongCaption>,
+    /// When a replay last wrote such a caption to flash.
+    resaved_at: Option<Instant>,
+}
+
+/// How much of it the unit shows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LongCaption {
+    Whole,
+    Beginning,
 }
 
 /// What is sure of the unit, and so needn't be sent again.
@@ -142,5 +154,9 @@ impl Driver for Ql62 {
 
     fn forget(&mut self) {
         self.known = Known::default();
+    }
+
+    fn repaint_interval(&self) -> Option<Duration> {
+        (self.wanted.long_caption == Some(LongCaption::Beginning)).then_some(captions::RESAVE_INTERVAL)
     }
 }

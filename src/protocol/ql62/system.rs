@@ -114,6 +114,9 @@ impl Command<Ql62> for SetBaud {
 }
 
 fn follow_rate(cx: &Cx<Ql62>, baud: u32, saved: bool) {
+    if cx.address() == u32::from(BROADCAST) {
+        cx.warn(format!("every unit on the line now uses {baud} baud, but the agent follows only for this device"));
+    }
     cx.emit(Effect::Line { change: LineChange { baud: Some(baud), ..LineChange::default() }, saved });
 }
 

@@ -184,6 +184,7 @@ fn a_broadcast_waits_for_the_slowest_model_and_assumes_nothing() {
     assert_eq!(run.exchanges[0].pause, Duration::from_millis(65));
     assert_eq!(all.ok("text", json!("x")).frames(), all.ok("text", json!("x")).frames());
     assert!(matches!(all.ok("set_address", json!(7)).effects[..], [Effect::Warning(_)]));
+    assert!(matches!(all.ok("set_baud", json!(19200)).effects[..], [Effect::Warning(_), Effect::Line { .. }]));
 }
 
 #[test]
@@ -313,4 +314,86 @@ fn the_preview_shows_a_caption_and_moves_only_a_scrolling_one() {
     }
     unit.ok("clear", json!({}));
     assert!(unit.model.render(unit.moment.now) == bare);
+}
+
+#[test]
+fn half_width_text_never_holds_the_start_of_a_frame() {
+    let mut unit = offline(json!({"ascii": "half"}));
+    assert_eq!(unit.ok("text", json!("Z[ 3]")).frames(), ["5A 5B 00 32 00 07 5A A3 DB 20 33 A3 DD"]);
+    for length in 88..=90 {
+        let run = unit.ok("text", json!({"text": format!("{:x<length$}", "["), "scroll": true}));
+        assert!(run.exchanges[0].bytes[1..].windows(2).all(|pair| pair != [0x5A, 0x5B]), "{length}");
+    }
+}
+
+#[test]
+fn a_long_line_runs_on_and_a_final_line_break_is_dropped() {
+    let mut unit = offline(json!({}));
+    let rows = format!("{}{} D3 AD{}", " BB B6".repeat(9), " A1 A1".repeat(7), " A1 A1".repeat(7));
+    assert_eq!(unit.ok("text", json!("欢".repeat(9) + "\n迎")).frames(), [format!("5A 5B 00 32 00 30{rows}")]);
+    assert_eq!(unit.ok("text", json!("欢\r\n")).frames(), ["5A 5B 00 32 00 02 BB B6"]);
+    unit.ok("text", json!("x".repeat(32) + "\n"));
+    unit.ok("text", json!("1\n2\n3\n4\n5"));
+    assert_eq!(unit.state()["text"], "1 2 3 4 5");
+}
+
+#[test]
+fn saving_an_empty_scrolling_caption_leaves_no_bar() {
+    let mut unit = unit();
+    let run = unit.ok("set_scrolling_caption", json!({"text": "", "save": true}));
+    assert_eq!(run.frames()[..2], ["5A 5B 00 31 00 02 A1 A1", "5A 5B 00 13 00 02"]);
+    assert_eq!(unit.state()["live"]["scrolling_on"], false);
+}
+
+#[test]
+fn a_hidden_caption_is_content_that_a_new_text_replaces() {
+    let invoke = |command, params| TYPE.entry(command).unwrap().invoke(params).unwrap();
+    for caption in ["still", "scrolling"] {
+        let hide = invoke("switch_caption", json!({"caption": caption, "on": false}));
+        assert!(hide.is_content() && invoke("text", json!({"text": "a"})).replaces(&hide));
+        assert!(!invoke("power", json!({"on": true})).replaces(&hide));
+    }
+    let mut unit = unit();
+    unit.ok("clear", json!({}));
+    unit.ok("switch_caption", json!({"caption": "still", "on": false}));
+    assert_eq!(unit.ok("notify", json!("欢")).frames(), ["5A 5B 00 32 00 02 BB B6", "5A 5B 00 13 00 05"]);
+    assert_eq!(unit.state()["text"], "欢");
+}
+
+#[test]
+fn power_and_the_switch_of_a_caption_leave_each_other_alone() {
+    let mut unit = unit();
+    unit.ok("set_still_caption", json!("still"));
+    unit.ok("set_scrolling_caption", json!("moving"));
+    let steps = [
+        ("switch_caption", json!({"caption": "still", "on": false}), "04", "moving"),
+        ("power", json!(false), "00", ""),
+        ("power", json!(true), "03", "moving"),
+        ("power", json!(false), "00", ""),
+        ("switch_caption", json!({"caption": "still", "on": true}), "04", ""),
+        ("power", json!(true), "01", "still\nmoving"),
+    ];
+    for (command, params, switch, shown) in steps {
+        assert_eq!(unit.ok(command, params).frames(), [format!("5A 5B 00 13 00 {switch}")]);
+        assert_eq!(unit.state()["text"], shown);
+    }
+}
+
+#[test]
+fn scrolling_notices_cannot_wear_out_the_flash_under_a_long_caption() {
+    let long = format!("x{}", "欢".repeat(400));
+    let mut unit = unit_at(0, false, json!({"ascii": "half"}));
+    unit.ok("set_scrolling_caption", json!({"text": long, "save": true}));
+    unit.purpose = Purpose::Replay;
+    for _ in 0..20 {
+        unit.ok("text", json!({"text": "notice", "scroll": true}));
+        unit.ok("set_scrolling_caption", json!(long));
+    }
+    assert_eq!(unit.state()["flash_writes"], 2);
+    assert_eq!(unit.state()["text"], format!("x{}", "欢".repeat(371)));
+
+    unit.moment.now += unit.instance.driver.repaint_interval().unwrap();
+    unit.ok("set_scrolling_caption", json!(long));
+    assert_eq!((unit.state()["text"].clone(), unit.state()["flash_writes"].clone()), (json!(long), json!(3)));
+    assert_eq!(unit.instance.driver.repaint_interval(), None);
 }
