@@ -7,7 +7,7 @@ use super::effect::Effect;
 use super::{Eq2013, Settings, frame, programs, zones};
 use crate::charset::Rules;
 use crate::protocol::standard::{Align, SCREEN};
-use crate::protocol::{Command, Cx, Error, Nature, Outcome, Spec};
+use crate::protocol::{Command, Cx, Error, Nature, Outcome, Purpose, Spec};
 
 /// The protocol has no escape for its delimiters.
 pub const TEXT_RULES: Rules = Rules { line_breaks: true, reserved: "%$#", ..Rules::GB2312 };
@@ -144,11 +144,12 @@ impl Directives {
         ];
         let mut body: Vec<u8> = head.into_iter().flatten().flat_map(String::into_bytes).collect();
         let mut text_bytes = 0;
-        for span in &self.spans {
+        // Without any text the card would keep its old one, so one empty span stays and becomes a space.
+        let is_blank = self.spans.iter().all(|span| span.text.is_empty());
+        for (_, span) in (0..).zip(&self.spans).filter(|(at, span)| !span.text.is_empty() || (is_blank && *at == 0)) {
             let text = encode(&span.text)?;
             text_bytes += text.len();
             body.extend(span.color.map(|color| format!("%C{}", color as u8 + 1)).unwrap_or_default().bytes());
-            // Without any text the card would keep its old one.
             body.extend(if text.is_empty() { b" ".into() } else { text });
         }
         if text_bytes > MOST_TEXT_BYTES {
@@ -159,7 +160,15 @@ impl Directives {
     }
 
     pub async fn send(self, cx: &Cx<Eq2013>) -> Outcome {
+        if self.flash == Some(Flash::Save) && self.spans.is_empty() && cx.driver().shows_notice {
+            return Err(Error::invalid(
+                "a notice covers the zones and would be saved in their place; dismiss it first",
+            ));
+        }
         let body = self.body(|text| cx.encode_text(text, TEXT_RULES))?;
+        if self.delete_zone == Some(0) {
+            cx.driver().shows_notice = cx.purpose() == Purpose::Notice;
+        }
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
         if !self.spans.is_empty() {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::frame::scan_reply;
 use super::{Eq2013, TYPE};
 use crate::charset::Charset;
-use crate::protocol::{Code, Decoded, Driver, Effect, Expect, Profile, Scan};
+use crate::protocol::{Code, Decoded, Driver, Effect, Expect, Profile, Purpose, Scan};
 use crate::sim::{Picture, Rehearsal, Run};
 
 fn sign() -> Rehearsal {
@@ -236,4 +236,26 @@ fn the_preview_aligns_and_scrolls() {
     sign.ok("text", json!({"text": "  欢", "scroll": true}));
     let [before, after] = [0, 200].map(|ms| lit(&sign.model.render(sign.moment.now + Duration::from_millis(ms))));
     assert!(after[0].0 < before[0].0 && after.len() == before.len());
+}
+
+#[test]
+fn an_empty_span_adds_nothing_unless_all_are_empty() {
+    let frame = |texts: [&str; 3]| {
+        let spans = texts.map(|text| json!({"text": text, "color": "green"}));
+        sent(&sign().ok("send_directives", json!({"spans": spans})))
+    };
+    assert_eq!(frame(["1", "", "2"]), "!#001%C21%C22$$");
+    assert_eq!(frame(["", "", ""]), "!#001%C2 $$");
+}
+
+#[test]
+fn a_notice_is_not_saved_in_place_of_the_zone_that_it_covers() {
+    let mut sign = sign();
+    sign.purpose = Purpose::Notice;
+    sign.ok("notify", json!("Fire drill"));
+    sign.purpose = Purpose::Command;
+    assert!(sign.error("save_zone", json!(1)).message.contains("dismiss"));
+    assert_eq!(sign.state()["flash_writes"], 0);
+    sign.ok("dismiss", json!({}));
+    assert_eq!(sent(&sign.ok("save_zone", json!(1))), "!#001%ZI01%ZF1$$");
 }
