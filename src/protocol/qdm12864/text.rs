@@ -108,7 +108,7 @@ impl Place {
     }
 }
 
-/// Only what covers exactly the same half cells leaves nothing of an older write.
+/// Counted in half cells.
 fn target(start: usize, length: usize) -> String {
     format!("{SCREEN}/{start}+{length}")
 }
@@ -138,11 +138,23 @@ fn fit_to_command(text: &[u8]) -> Vec<u8> {
     fitted
 }
 
+impl WriteText {
+    /// In half cells. Text that is longer than the screen is refused later.
+    fn length(&self) -> usize {
+        fit_to_command(&charset::encode(&self.text, Rules::GB2312).bytes).len().min(2 * CELLS)
+    }
+}
+
 impl Command<Qdm12864> for WriteText {
     const SPEC: Spec = Spec::standing("write_text");
 
     fn target(&self) -> String {
-        target(2 * self.place.cell(), fit_to_command(&charset::encode(&self.text, Rules::GB2312).bytes).len())
+        target(2 * self.place.cell(), self.length())
+    }
+
+    /// Otherwise every repaint would show an older, shorter value for a moment.
+    fn ends(&self) -> Vec<String> {
+        (1..self.length()).map(|shorter| target(2 * self.place.cell(), shorter)).collect()
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
