@@ -90,7 +90,7 @@ impl Discovery {
         let origin = json!({"name": PRODUCT, "sw_version": VERSION});
         Message {
             topic: format!("{}/device/{id}/config", self.settings.discovery_prefix),
-            payload: json!({"device": device, "origin": origin, "qos": 1, "components": components}),
+            payload: json!({"device": device, "origin": origin, "components": components}),
         }
     }
 }

@@ -17,6 +17,8 @@ pub(super) fn of(property: &Property, topics: &Topics, device: &str) -> Option<V
         Some(writer) => {
             let mut control = control(&property.kind, writer);
             control["command_topic"] = topics.command(device, writer.command).into();
+            // Home Assistant accepts `qos` for a whole device, but doesn't pass it on to the entities.
+            control["qos"] = 1.into();
             control
         }
         None => property.read.as_ref().and_then(|_| sensor(&property.kind))?,

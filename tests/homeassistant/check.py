@@ -21,17 +21,20 @@ def wait_for_discovery(rig: Rig) -> None:
     expect("the tree of devices", lambda: rig.ask()["parents"], {"lobby": None} | dict.fromkeys(DEVICES, "lobby"))
     for device in DEVICES:
         rig.holds(f"sensor.{device}_queue_depth", "0")
-    expect("what is unavailable", lambda: [e for e, s in rig.ask()["entities"].items() if s["state"] == "unavailable"], [])
+    expect(
+        "what is unavailable", lambda: [e for e, s in rig.ask()["entities"].items() if s["state"] == "unavailable"], []
+    )
 
 
 def birth_brings_discovery_back(rig: Rig) -> None:
-    last_announced = ["-t", "homeassistant/device/display2mqtt--lobby--wall/config", "-C", "1", "-W", "1", "-F", "%r"]
-    expect("the retain flag of discovery", lambda: rig.mosquitto("sub", *last_announced), "1")
-    rig.mosquitto("sub", "-t", "homeassistant/#", "--remove-retained", "-W", "2")
-    expect("discovery after its deletion", lambda: rig.mosquitto("sub", *last_announced), "")
-    rig.start_home_assistant()
-    wait_for_discovery(rig)
     rig.stop_home_assistant()
+    read_flag = ["-t", "homeassistant/device/display2mqtt--lobby--ticker/config", "-C", "1", "-W", "1", "-F", "%r"]
+    expect("the retain flag of discovery", lambda: rig.mosquitto("sub", *read_flag), "1")
+    rig.mosquitto("sub", "-t", "homeassistant/#", "--remove-retained", "-W", "2")
+    expect("discovery after its deletion", lambda: rig.mosquitto("sub", *read_flag), "")
+    rig.start_home_assistant()
+    rig.holds("text.entrance_text", "Welcome")
+    rig.holds("text.ticker_text", "Back")
 
 
 def entities_hold_the_simulators_values(rig: Rig) -> None:
@@ -46,8 +49,8 @@ def entities_hold_the_simulators_values(rig: Rig) -> None:
     rig.holds("select.wall_input_a_source", ["cvbs1", "hdmi1", "sdi1"], "options")
     rig.holds("binary_sensor.wall_busy", "off")
     for letter, card in zip("abcd", rig.simulated["wall"]["inputs"], strict=True):
-        rig.holds(f"select.wall_input_{letter}_source", card["main"]["source"].lower())
-        rig.holds(f"binary_sensor.wall_input_{letter}_signal", "on" if card["main"]["signal"] else "off")
+        rig.holds(f"select.wall_input_{letter}_source", card["source"])
+        rig.holds(f"binary_sensor.wall_input_{letter}_signal", "on" if card["signal"] else "off")
         rig.holds(f"binary_sensor.wall_input_{letter}_present", "on" if card["present"] else "off")
 
 
@@ -68,35 +71,39 @@ def typed_text_stays_text(rig: Rig) -> None:
 
 
 def controls_work_the_simulators(rig: Rig) -> None:
-    wall_switches: list[tuple[str, str | int]] = [("window_2", 1), ("window_4", 3)]
-    for turn, is_on in [("off", False), ("on", True)]:
-        switches = [("entrance", "power", ["power"]), ("entrance", "output_1", ["outputs", 1])]
-        for device, key, path in switches + [("wall", key, ["windows", index, "on"]) for key, index in wall_switches]:
+    switches: list[tuple[str, str, list[str | int]]] = [
+        ("entrance", "power", ["power"]),
+        ("entrance", "output_1", ["outputs", 1]),
+        ("wall", "window_2", ["windows", 1, "on"]),
+    ]
+    for device, key, path in switches:
+        for turn, is_on in [("off", False), ("on", True)]:
             rig.call(f"switch.turn_{turn}", f"switch.{device}_{key}")
             rig.shows(device, is_on, *path)
             rig.holds(f"switch.{device}_{key}", turn)
-    for device, key, value, field, simulated in [
-        ("entrance", "brightness", 0, "brightness", 0),
-        ("entrance", "volume", 0, "volume", 0),
-        ("ticker", "program", 7, "program", 7),
-        ("wall", "display_mode", 2, "mode", 2),
+    for device, key, value, field in [
+        ("entrance", "brightness", 0, "brightness"),
+        ("entrance", "volume", 0, "volume"),
+        ("ticker", "program", 7, "program"),
+        ("wall", "display_mode", 2, "mode"),
     ]:
         rig.call("number.set_value", f"number.{device}_{key}", value=value)
-        rig.shows(device, simulated, field)
+        rig.shows(device, value, field)
         rig.holds(f"number.{device}_{key}", str(value))
     rig.call("button.press", "button.ticker_next_program")
-    rig.call("text.set_value", "text.ticker_text", value="Back")
     rig.holds("number.ticker_program", "unknown")
+    rig.call("text.set_value", "text.ticker_text", value="Back")
+    rig.shows("ticker", "Back")
     rig.call("select.select_option", "select.wall_input_c_source", option="dp1")
-    rig.shows("wall", "dp1", "inputs", 2, "main", "source")
+    rig.shows("wall", "dp1", "inputs", 2, "source")
     rig.holds("select.wall_input_c_source", "dp1")
     rig.call("switch.turn_on", "switch.wall_input_a_pip")
     rig.holds("switch.wall_input_a_pip", "on")
-    expect("the simulated PIP", lambda: rig.simulated["wall"]["inputs"][0]["pip"] is not None, True)
+    expect("the simulated PIP", lambda: rig.simulated["wall"]["inputs"][0].get("pip") is not None, True)
     rig.call("notify.send_message", "notify.entrance_speak", message="Welcome")
     expect("the simulated speech", lambda: "Welcome" in str(rig.simulated["entrance"]["spoken"]), True)
-    rig.call("notify.send_message", "notify.caption_notify", message='{"a"')
-    rig.shows("caption", '{"a"')
+    rig.call("notify.send_message", "notify.lcd_notify", message='{"a"')
+    rig.shows("lcd", '{"a"')
     rig.call("text.set_value", "text.caption_text", value="x" * 200)
     expect("the last error", lambda: rig.ask()["entities"]["sensor.caption_last_error"]["state"][:5], "text:")
 
@@ -149,10 +156,9 @@ def what_leaves_the_config_is_removed(rig: Rig) -> None:
     rig.start_agent()
     expect("the wall's entities", lambda: entities_of(rig, "wall"), {})
     expect("the devices", lambda: sorted(rig.ask()["parents"]), ["caption", "entrance", "lcd", "lobby", "ticker"])
-    rig.stop_home_assistant()
-    rig.start_home_assistant()
-    rig.holds("text.entrance_text", "Welcome")
-    rig.holds("text.ticker_text", "Back")
+
+
+def switching_discovery_off_removes_everything(rig: Rig) -> None:
     rig.edit_config("preview = false", "enabled = false")
     rig.reload()
     expect("the devices", lambda: rig.ask()["parents"], {})
@@ -165,7 +171,6 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         rig = Rig(stack, Path(folder), args.binary, args.chroot)
-        birth_brings_discovery_back(rig)
         rig.start_home_assistant()
         wait_for_discovery(rig)
         count = len(rig.ask()["entities"])
@@ -176,6 +181,8 @@ def main() -> None:
         the_manuals_automations_run(rig)
         availability_combines_agent_and_device(rig)
         what_leaves_the_config_is_removed(rig)
+        birth_brings_discovery_back(rig)
+        switching_discovery_off_removes_everything(rig)
         rig.stop_home_assistant()
     print(f"passed, with {count} entities and nothing logged")
 

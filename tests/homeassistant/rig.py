@@ -24,7 +24,7 @@ def expect(what: str, ask: Callable[[], Any], wanted: Any) -> None:
     while (answer := ask()) != wanted:
         if time.monotonic() > deadline:
             raise SystemExit(f"FAILED: {what} is {answer!r}, not {wanted!r}")
-        time.sleep(0.1)
+        time.sleep(0.25)
     print(f"ok: {what} is {wanted!r:.70}", flush=True)
 
 
@@ -81,6 +81,7 @@ class Rig:
         """A blank one each time."""
         shutil.copy(Path(__file__).with_name("probe.py"), self.chroot / "opt")
         self.probe = self.spawn("chroot", self.chroot, "/opt/ha/bin/python", "/opt/probe.py", str(self.port))
+        self.ask()  # Its start takes long, and must not count against a check's patience.
 
     def stop_home_assistant(self) -> None:
         self.ask()
