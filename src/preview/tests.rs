@@ -158,7 +158,8 @@ fn frames_that_found_the_backlog_full_are_admitted_until_the_display_is_cleared(
     let mut real = stage.add("lcd", "qdm12864", "bus", 0);
     let ground = |picture: Picture| picture.get(0, picture.height() as i32 - 1);
     let plain = ground(stage.stand_in("lcd").draw());
-    stage.send("lcd", &mut real, "text", json!("one\ntwo\nthree"));
+    stage.send("lcd", &mut real, "text", json!("Queued"));
+    stage.send("lcd", &mut real, "text", json!("Lost"));
     assert_ne!(ground(stage.stand_in("lcd").draw()), plain);
     stage.send("lcd", &mut real, "clear", json!({}));
     assert_eq!(ground(stage.stand_in("lcd").draw()), plain);

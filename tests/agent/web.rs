@@ -27,5 +27,5 @@ fn the_page_works_in_a_browser() {
     let output = Command::new(python).args([script, &address, "s3cret"]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert!(site.line("sign").texts(0).contains(&"<img src=x>".into()));
-    site.line("ticker").until(0, |state| state["zones"].to_string().contains("42"));
+    assert!(site.line("ticker").texts(0).contains(&"Free 42".into()));
 }

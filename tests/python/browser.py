@@ -9,6 +9,7 @@ import os
 import re
 import shutil
 import sys
+import time
 from pathlib import Path
 
 from playwright.sync_api import Locator, Page, expect, sync_playwright
@@ -41,12 +42,14 @@ def sign_in(page: Page, token: str) -> None:
 def send_text_by_keyboard(page: Page) -> None:
     sign = card(page, "sign")
     sign.scroll_into_view_if_needed()
-    expect(sign.locator("canvas")).to_have_attribute("width", "1024")
+    expect(sign.locator("canvas")).not_to_have_attribute("height", "1")
     blank = picture(page, "sign")
     page.get_by_label("Text for sign").focus()
     page.keyboard.type(f"{MARKUP}\n")
     expect(sign.get_by_role("status")).to_contain_text("confirmed")
+    deadline = time.monotonic() + PATIENCE_MS / 1000
     while picture(page, "sign") == blank:
+        assert time.monotonic() < deadline, "the preview doesn't change"
         page.wait_for_event("response", lambda reply: "/sign/preview" in reply.url)
     sign.get_by_text("State").press("Enter")
     expect(sign.get_by_text(MARKUP)).to_be_visible()
@@ -57,7 +60,7 @@ def send_text_by_keyboard(page: Page) -> None:
 
 def choose(page: Page, device: str, command: str) -> Locator:
     page.keyboard.press("Escape")
-    card(page, device).get_by_role("button", name="All commands").press("Enter")
+    card(page, device).get_by_role("button", name="Commands").press("Enter")
     page.keyboard.type(command)
     dialog = page.get_by_role("dialog")
     expect(dialog.get_by_role("heading", level=3)).to_contain_text(command)
@@ -161,27 +164,30 @@ def photograph(page: Page, name: str) -> None:
 def pose(page: Page, token: str) -> None:
     """Gives every display something to show, for the README."""
     lower_half = {"y": 16, "width": 128, "height": 16}
+    corner = {"x": 1920, "y": 1080, "width": 1920, "height": 1080}
     commands: list[tuple[str, str, object]] = [
         ("sign", "text", {"text": "欢迎光临 Welcome", "color": "yellow"}),
+        ("sign", "brightness", {"percent": 100}),
         ("sign", "create_zone", {"zone": 1, **lower_half}),
         ("sign", "play_clock", {"zone": 1, "format": "%HH:%mm", "align": "center"}),
-        ("ticker", "text", {"text": "Gate 4 open", "color": "green"}),
-        ("ticker", "brightness", {"percent": 100}),
-        ("lcd", "text", {"text": "Tank 2  水位\nLevel   71.5 %\nFlow    12 l/s"}),
+        ("ticker", "text", {"text": "Gate 4\nOPEN", "color": "green"}),
+        ("lcd", "text", {"text": "Tank 2  水位\nLevel   71.5 %\nPump    on"}),
         ("lcd", "brightness", {"percent": 100}),
-        ("caption", "text", {"text": "Camera 3\n北门 21°C"}),
+        ("caption", "text", {"text": "Camera 3\n21°C"}),
         ("caption", "brightness", {"percent": 100}),
-        ("wall", "set_windows", {"window_4": True}),
+        ("wall", "brightness", {"percent": 50}),
+        ("wall", "set_channel_layout", {"channel": 4, "output": corner}),
     ]
     for device, command, params in commands:
-        page.request.post(
+        reply = page.request.post(
             page.url.split("#")[0] + f"api/devices/{device}/cmd/{command}",
             headers={"Authorization": f"Bearer {token}"},
             data=json.dumps(params),
         )
-    page.set_viewport_size({"width": 1280, "height": 1120})
-    page.mouse.click(2, 400)
-    page.wait_for_timeout(6000)
+        assert reply.ok, reply.text()
+    page.set_viewport_size({"width": 1280, "height": 1044})
+    page.reload()
+    expect(page.locator("canvas:not([height='1'])")).to_have_count(len(DEVICES))
     photograph(page, "light")
     page.emulate_media(color_scheme="dark")
     photograph(page, "dark")

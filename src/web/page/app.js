@@ -90,11 +90,12 @@ function showStatus() {
 }
 
 function showView() {
-  const view = location.hash === "#traffic" ? "#traffic" : "#displays";
+  const view = location.hash === "#/traffic" ? "#/traffic" : "#/displays";
   const isOpen = !isLocked && health !== null;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === view ? "page" : null;
-    $(link.hash).hidden = !isOpen || link.hash !== view;
+    // The slash keeps the browser from scrolling to the section.
+    $(link.hash.replace("/", "")).hidden = !isOpen || link.hash !== view;
   }
   $("nav").hidden = !isOpen;
   $("#sign-in").hidden = !isLocked;

@@ -73,7 +73,7 @@ export class Card {
         { className: "row" },
         this.#can("power") && el("div", { className: "toggle", role: "group", ariaLabel: "Power" }, this.#power),
         this.#can("clear") && el("button", { onclick: () => this.#send("clear", {}) }, "Clear"),
-        el("button", { className: "more", onclick: () => openCommands(this.device) }, "All commands…"),
+        el("button", { className: "more", onclick: () => openCommands(this.device) }, "Commands…"),
       ),
     ];
   }

@@ -20,6 +20,7 @@ export async function openCommands(target) {
   $("#commands-title").textContent = `Commands of ${target.name}`;
   filter();
   dialog.showModal();
+  search.focus();
   try {
     if (!schemasByType.has(target.type)) {
       schemasByType.set(target.type, await (await get(devicePath(target.name, "commands"))).json());
@@ -67,6 +68,7 @@ function choose() {
     element,
   );
   $("#command-fields").replaceChildren(form);
+  $("#command-fields").scrollTop = 0;
   $("#command-send").disabled = isBarred;
   showMessage();
 }

@@ -9,6 +9,7 @@ const STANDING_MS = 1000;
 export class Preview {
   #path;
   #tag = null;
+  #room = 0;
   #isInView = false;
   #isFetching = false;
   #isOutdated = false;
@@ -23,7 +24,7 @@ export class Preview {
     }).observe(this.canvas);
   }
 
-  /** Asks for a picture now, unless they are coming fast anyway. */
+  /** Asks for a picture now, or after the one that is on its way. */
   refresh() {
     this.#isOutdated = true;
     if (!this.#isFetching) this.#run();
@@ -36,17 +37,24 @@ export class Preview {
     const start = performance.now();
     const hasChanged = await this.#fetch().catch(() => false);
     // Resting as long as a picture took leaves a small computer time for its real work.
-    await new Promise((resume) => setTimeout(resume, Math.max(MOVING_MS, performance.now() - start)));
+    const rest = Math.min(Math.max(MOVING_MS, performance.now() - start), STANDING_MS);
+    await new Promise((resume) => setTimeout(resume, rest));
     this.#isFetching = false;
     this.#timer = setTimeout(() => this.#run(), hasChanged || this.#isOutdated ? 0 : STANDING_MS);
   }
 
   async #fetch() {
+    const room = Math.ceil(this.canvas.clientWidth * devicePixelRatio);
+    if (room !== this.#room) [this.#room, this.#tag] = [room, null];
     const response = await request(this.#path, { headers: this.#tag && { "If-None-Match": this.#tag } });
     if (response.status !== 200) return false;
     const picture = await createImageBitmap(await response.blob());
-    Object.assign(this.canvas, { width: picture.width, height: picture.height });
-    this.canvas.getContext("2d").drawImage(picture, 0, 0);
+    // A canvas that is shrunk by its style drops whole rows of LEDs.
+    const width = Math.min(picture.width, room || Infinity);
+    const height = Math.round((picture.height * width) / picture.width);
+    const pen = Object.assign(this.canvas, { width, height }).getContext("2d");
+    pen.imageSmoothingQuality = "high";
+    pen.drawImage(picture, 0, 0, width, height);
     picture.close();
     this.#tag = response.headers.get("ETag");
     return true;

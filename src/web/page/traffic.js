@@ -60,7 +60,8 @@ function exchangeRow({ time, device, command, poll, pause_ms, request, ending, r
   const pause = pause_ms < 1000 ? `${pause_ms.toFixed(1)} ms` : `${(pause_ms / 1000).toFixed(1)} s`;
   const refusal = reply?.decoded?.error;
   const verdict = refusal ? badge("refused", "bad") : badge(ending, ending === "timeout" ? "bad" : "plain");
-  const frames = [frame("→", request, command), reply && frame("←", reply, "")];
+  const answer = reply?.hex === request.hex ? { hex: "the same bytes" } : reply;
+  const frames = [frame("→", request, command), answer && frame("←", answer, "")];
   return row(poll ? "poll" : "", new Date(time), device, pause, frames, verdict);
 }
 
