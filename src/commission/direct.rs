@@ -1,0 +1,114 @@
+//! One command straight to the port, through a hub that has this device alone.
+
+use std::path::Path;
+
+use anyhow::{Context, bail};
+use serde_json::Value;
+use tokio::sync::mpsc;
+
+use super::request::{Request, TRANSFER};
+use super::target::DEFAULT_FILE;
+use crate::config::{self, Config, Endpoint};
+use crate::device::Memory;
+use crate::hub::{Event, Hub, Report, Submission};
+use crate::schema::{excerpt, nearest};
+use crate::store::{State, StateFile};
+
+/// What systemd gives the service as its state folder, which a shell's environment doesn't tell.
+const SERVICE_STATE_DIR: &str = "/var/lib/display2mqtt";
+const STATE_FILE: &str = "state.json";
+
+/// `progress` gets each `state/transfer`.
+pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) -> anyhow::Result<Report> {
+    let mut config = config::load(file)?;
+    let name = &request.device;
+    let mut device = take_device(&mut config, name)?;
+    let entry = match device.kind.command(&request.command) {
+        Ok(entry) => entry,
+        Err(error) => return Ok(request.refused(error)),
+    };
+    request.check_file(Some(entry))?;
+    let mut fields = match request.fields(Some(entry)) {
+        Ok(fields) => fields.unwrap_or_default(),
+        Err(error) => return Ok(request.refused(error)),
+    };
+    // Without a deadline of its own, a standing command that fails is said to be kept for later.
+    fields.set_unless_given("expires_s", request.timeout.as_secs_f64());
+    if let Some(upload) = &request.file {
+        let upload = upload.canonicalize().with_context(|| format!("can't read {}", upload.display()))?;
+        device.profile.assets_dir = upload.parent().map(Into::into);
+        fields.set_unless_given("file", upload.file_name().unwrap_or_default().to_string_lossy());
+    }
+    device.poll_interval = None;
+    config.ports.retain(|port, _| *port == device.port);
+    config.devices = [(name.clone(), device)].into();
+    for port in config.ports.values().filter(|port| matches!(port.endpoint, Endpoint::Serial(_))) {
+        super::open_alone(port).await?;
+    }
+
+    let scratch = tempfile::tempdir().context("can't make a temporary folder")?;
+    let is_service = file == Path::new(DEFAULT_FILE) && !config.agent.state_dir.join(STATE_FILE).exists();
+    let agents_state = if is_service { Path::new(SERVICE_STATE_DIR) } else { &config.agent.state_dir };
+    copy_followed(agents_state, scratch.path(), name)?;
+    (config.agent.state_dir, config.agent.runtime_dir) = (scratch.path().into(), scratch.path().join("run"));
+
+    let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;
+    let advice = || hub.health().devices.remove(name).map(|device| device.config_advice).unwrap_or_default();
+    let former_advice = advice();
+    let report = run(&hub, request, fields.to_payload(), progress).await;
+    let new_advice: Vec<_> = advice().into_iter().filter(|advice| !former_advice.contains(advice)).collect();
+    hub.stop().await;
+
+    let mut report = report?;
+    let mends = new_advice.iter().filter_map(|advice| advice.rsplit("; ").next());
+    report.verdict.warnings.extend(mends.map(|mend| format!("the agent doesn't know of this change; {mend}")));
+    if request.command == "notify" && report.verdict.error.is_none() {
+        report.verdict.warnings.push("the notice stays, since no agent is there to end it".into());
+    }
+    Ok(report)
+}
+
+fn take_device(config: &mut Config, name: &str) -> anyhow::Result<config::Device> {
+    config.devices.remove(name).with_context(|| {
+        let hint = nearest(name, config.devices.keys().map(String::as_str));
+        let hint = hint.map(|near| format!("; did you mean {near}?")).unwrap_or_default();
+        format!("the configuration has no device {}{hint}", excerpt(name))
+    })
+}
+
+/// Carries over the changes of address and line that the agent follows, but none of its content,
+/// which would be sent again. The agent's own file is only read.
+fn copy_followed(agents_state: &Path, scratch: &Path, device: &str) -> anyhow::Result<()> {
+    let Ok(bytes) = std::fs::read(agents_state.join(STATE_FILE)) else { return Ok(()) };
+    std::fs::write(scratch.join(STATE_FILE), bytes).context("can't write to a temporary folder")?;
+    let copy = StateFile::in_dir(scratch);
+    let Memory { kind, followed, .. } = copy.load().devices.remove(device).unwrap_or_default();
+    let devices = [(device.into(), Memory { kind, followed, ..Memory::default() })].into();
+    copy.save(&State { devices, ..State::default() }).map_err(anyhow::Error::msg)
+}
+
+async fn run(
+    hub: &Hub,
+    request: &Request,
+    payload: Vec<u8>,
+    mut progress: impl FnMut(&Value),
+) -> anyhow::Result<Report> {
+    let (sender, mut transfers) = mpsc::unbounded_channel();
+    let _listener = hub.listen(move |event| {
+        if let Event::State { group: TRANSFER, value, .. } = event {
+            sender.send(value.clone()).ok();
+        }
+    });
+    let mut result = std::pin::pin!(hub.call(Submission::new(&request.device, &request.command, payload)));
+    loop {
+        tokio::select! {
+            biased;
+            Some(transfer) = transfers.recv() => progress(&transfer),
+            report = &mut result => return report.context("the command got no result"),
+            _ = tokio::signal::ctrl_c() => bail!("interrupted; the command may have reached the device"),
+            () = tokio::time::sleep(request.timeout) => {
+                bail!("no result within {} s; the command may have reached the device", request.timeout.as_secs_f64());
+            }
+        }
+    }
+}

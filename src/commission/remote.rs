@@ -1,0 +1,118 @@
+//! A passing visit to the broker, under a client id of its own.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, timeout, timeout_at};
+
+use crate::config;
+use crate::mqtt::Topics;
+use crate::mqtt::client::{self, Client, Fault, Incoming, Message, Options, Publication, Qos};
+
+/// How long the broker may take to answer a subscription.
+const ANSWER_LIMIT: Duration = Duration::from_secs(15);
+/// MQTT marks no end of the retained messages, so this much silence is taken for it.
+const RETAINED_SILENCE: Duration = Duration::from_millis(400);
+const GOODBYE: Duration = Duration::from_millis(500);
+
+pub struct Remote {
+    client: Rc<dyn Client>,
+    /// A task feeds this, since waiting on the connection itself can't be cancelled.
+    incoming: mpsc::Receiver<Result<Incoming, Fault>>,
+    prefix: String,
+    /// `host:port`
+    pub broker: String,
+}
+
+impl Remote {
+    pub async fn connect(settings: &config::Mqtt) -> anyhow::Result<Remote> {
+        // Every broker takes an id of up to 23 letters and digits.
+        let client_id = format!("d2mtool{:016x}", fastrand::u64(..));
+        let broker = format!("{}:{}", settings.host, settings.port);
+        let options = Options { settings, client_id: &client_id, persistent: false, will: None };
+        let connection = client::connect(&options).await;
+        let mut connection = connection.with_context(|| format!("can't connect to the broker at {broker}"))?;
+        let (sender, incoming) = mpsc::channel(64);
+        tokio::task::spawn_local(async move {
+            loop {
+                let event = connection.events.next().await;
+                let is_over = matches!(event, Ok(Incoming::Disconnected) | Err(_));
+                if sender.send(event).await.is_err() || is_over {
+                    break;
+                }
+            }
+        });
+        Ok(Remote { client: connection.client, incoming, prefix: settings.prefix.clone(), broker })
+    }
+
+    /// Returns once the subscriptions stand, having passed on what arrived meanwhile.
+    pub async fn subscribe(&mut self, filters: &[String], mut receive: impl FnMut(Message)) -> anyhow::Result<()> {
+        for filter in filters {
+            // At QoS 0 no window of unacknowledged messages holds the retained ones back.
+            self.client.subscribe(filter, Qos::AtMostOnce);
+            let deadline = Instant::now() + ANSWER_LIMIT;
+            loop {
+                match timeout_at(deadline, self.next_event()).await.context("the broker doesn't answer")?? {
+                    Incoming::Subscribed { is_refused: false } => break,
+                    Incoming::Subscribed { .. } => {
+                        bail!("the broker refused a subscription to {filter}; check its ACL")
+                    }
+                    Incoming::Message(message) => receive(message),
+                    _ => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Subscribes, and passes on at least all that is retained there.
+    pub async fn read_retained(&mut self, filters: &[String], mut receive: impl FnMut(Message)) -> anyhow::Result<()> {
+        // Most brokers answer a subscription only after the retained messages of the one before.
+        let marker = Topics::new(&self.prefix, "+").watch();
+        self.subscribe(&[filters, &[marker]].concat(), &mut receive).await?;
+        let mut deadline = Instant::now() + RETAINED_SILENCE;
+        while let Ok(message) = timeout_at(deadline, self.next_message()).await {
+            let message = message?;
+            if message.is_replay {
+                deadline = Instant::now() + RETAINED_SILENCE;
+            }
+            receive(message);
+        }
+        Ok(())
+    }
+
+    /// A refusal comes as an error of [`next_message`](Self::next_message).
+    pub fn publish(&self, topic: String, payload: Vec<u8>) {
+        self.client.publish(Publication::new(topic, payload));
+    }
+
+    /// Cancel-safe.
+    pub async fn next_message(&mut self) -> anyhow::Result<Message> {
+        loop {
+            match self.next_event().await? {
+                Incoming::Message(message) => return Ok(message),
+                Incoming::Published { is_refused: true } => bail!("the broker refused the message; check its ACL"),
+                _ => {}
+            }
+        }
+    }
+
+    async fn next_event(&mut self) -> anyhow::Result<Incoming> {
+        let event = self.incoming.recv().await.context("the connection to the broker is over")?;
+        event.with_context(|| format!("lost the broker at {}", self.broker))
+    }
+
+    /// Says goodbye, which keeps an error out of the broker's log.
+    pub async fn leave(mut self) {
+        self.client.disconnect();
+        timeout(GOODBYE, async { while self.incoming.recv().await.is_some() {} }).await.ok();
+    }
+}
+
+/// The levels of a topic after the prefix, from the agent's id on.
+pub fn levels<'a>(prefix: &str, topic: &'a str) -> Vec<&'a str> {
+    let below = topic.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('/'));
+    below.map(|below| below.split('/').collect()).unwrap_or_default()
+}

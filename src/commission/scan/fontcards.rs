@@ -1,0 +1,120 @@
+//! Finds the font cards on a bus.
+//!
+//! Every card answers the manual's search at once, until it is told to keep out of it. So cards are
+//! found by address while their replies collide, and the last one shows itself.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use super::probe::{Heard, Prober, Question};
+use super::{Device, Scan};
+use crate::protocol::Decoded;
+use crate::protocol::fontcard::TYPE;
+
+const EVERY_CARD: u32 = 0xFFFF;
+/// How many addresses each way of guessing gets before the search is tried again.
+const GUESSES: usize = 24;
+
+impl Scan<'_> {
+    pub(super) async fn find_fontcards(&mut self) -> anyhow::Result<()> {
+        // Unlike the search, this is answered whatever state the cards were left in.
+        let first = self.prober.ask(&Question::new(&TYPE, EVERY_CARD, "get_address")).await?;
+        if matches!(first, Heard::Silence) {
+            return Ok(());
+        }
+        enable_search(&mut self.prober, EVERY_CARD, true).await?;
+        let searched = self.search(first).await;
+        enable_search(&mut self.prober, EVERY_CARD, true).await?;
+        searched
+    }
+
+    async fn search(&mut self, mut heard: Heard) -> anyhow::Result<()> {
+        let (mut asked, mut cards) = (BTreeSet::new(), Vec::new());
+        loop {
+            let sender = if let Heard::Reply { frame, .. } = &heard { sender(frame) } else { None };
+            let answers = match (&heard, sender) {
+                (Heard::Silence, _) => return Ok(()),
+                // A card in standby refuses to keep out of the search.
+                (_, Some(address)) if cards.contains(&address) => return Ok(()),
+                (_, Some(address)) if asked.insert(address) => vec![(address, self.identify(address).await?)],
+                (Heard::Garble(bytes) | Heard::Reply { frame: bytes, .. }, _) => {
+                    let guesses = guesses(&asked, &cards, common_bits(bytes));
+                    if guesses.is_empty() || self.prober.is_out_of_time() {
+                        self.note(
+                            "More font cards seem to answer than were found in the time. Connect them one at a \
+                             time, and scan again.",
+                        );
+                        return Ok(());
+                    }
+                    asked.extend(&guesses);
+                    (self.progress)(&format!("  replies collide; asking address by address ({} so far)", asked.len()));
+                    self.prober.sweep(&Question::new(&TYPE, EVERY_CARD, "search"), guesses, false).await?.0
+                }
+            };
+            for (address, answer) in answers.into_iter().filter(|(_, answer)| !matches!(answer, Heard::Silence)) {
+                self.add_card(address, &answer);
+                cards.push(address);
+                enable_search(&mut self.prober, address, false).await?;
+            }
+            heard = self.prober.ask(&Question::new(&TYPE, EVERY_CARD, "search")).await?;
+        }
+    }
+
+    async fn identify(&mut self, address: u32) -> anyhow::Result<Heard> {
+        match self.prober.ask(&Question::new(&TYPE, address, "search")).await? {
+            Heard::Silence => self.prober.ask(&Question::new(&TYPE, address, "get_address")).await,
+            heard => Ok(heard),
+        }
+    }
+
+    fn add_card(&mut self, address: u32, answer: &Heard) {
+        let mut card = Device::new(&TYPE, address);
+        match answer {
+            Heard::Reply { data, .. } => card.remark = data["uid"].as_str().map(|uid| format!("unique id {uid}")),
+            _ => self.note(format!(
+                "Several font cards seem to have the address {address:#06X}. Connect them one at a time, and give \
+                 each its own with set_address."
+            )),
+        }
+        self.add(card);
+    }
+}
+
+async fn enable_search(prober: &mut Prober, address: u32, on: bool) -> anyhow::Result<()> {
+    let question = Question { params: json!({"on": on}), ..Question::new(&TYPE, address, "enable_search") };
+    prober.ask(&question).await.map(drop)
+}
+
+fn card_addresses() -> impl Iterator<Item = u32> {
+    (0x01..=0xFE).flat_map(|group| (0x01..=0xFE).map(move |id| group << 8 | id))
+}
+
+fn sender(reply: &[u8]) -> Option<u32> {
+    let Ok(Decoded::Reply { address, .. }) = (TYPE.decode)(reply) else { return None };
+    address.filter(|address| card_addresses().any(|valid| valid == *address))
+}
+
+/// Where a low bit from any sender wins, the sender's field of replies that left together holds the
+/// bits that all their addresses have. On another line this is a bad guess, and only costs time.
+fn common_bits(garble: &[u8]) -> Option<u32> {
+    let [0xAA, 0xA5, _, _, _, _, id, group, ..] = *garble else { return None };
+    Some(u16::from_le_bytes([id, group]).into())
+}
+
+/// The likeliest of the addresses that are left: low ones, those next to a card's, and those that
+/// have the common bits and few others.
+fn guesses(asked: &BTreeSet<u32>, cards: &[u32], common_bits: Option<u32>) -> BTreeSet<u32> {
+    let best = |unlikeliness: &dyn Fn(u32) -> Option<u32>| {
+        let ranked = card_addresses().filter_map(|address| Some((unlikeliness(address)?, address)));
+        let mut ranked: Vec<_> = ranked.filter(|(_, address)| !asked.contains(address)).collect();
+        if ranked.len() > GUESSES {
+            ranked.select_nth_unstable(GUESSES);
+        }
+        ranked.into_iter().take(GUESSES).map(|(_, address)| address)
+    };
+    let low = best(&|address| Some((address >> 8) * (address & 0xFF)));
+    let near = best(&|address| cards.iter().map(|card| card.abs_diff(address)).min());
+    let alike = best(&|address| common_bits.filter(|bits| address & bits == *bits).map(|_| address.count_ones()));
+    low.chain(near).chain(alike).collect()
+}

@@ -1,0 +1,245 @@
+//! Asks questions on a line where anything may answer, or several things at once.
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::bail;
+use serde_json::{Value, json};
+
+use crate::config::{self, LineSettings};
+use crate::port::link::Link;
+use crate::port::{Ending, Line, Timer};
+use crate::protocol::{
+    Answer, Code, DeviceType, Error, Exchange, Expect, Job, Matcher, Moment, Profile, Purpose, Scan, Step,
+};
+
+/// How long a sweep stays at each address. A USB adapter alone can hold a reply for 16 ms.
+const GLANCE: Duration = Duration::from_millis(30);
+const MOST_KEPT_BYTES: usize = 4096;
+
+/// One command for a device that may be there.
+#[derive(Clone)]
+pub struct Question {
+    pub kind: &'static DeviceType,
+    pub address: u32,
+    pub command: &'static str,
+    pub params: Value,
+}
+
+impl Question {
+    pub fn new(kind: &'static DeviceType, address: u32, command: &'static str) -> Self {
+        Question { kind, address, command, params: json!({}) }
+    }
+}
+
+pub enum Heard {
+    Silence,
+    /// These bytes, which are no reply.
+    Garble(Vec<u8>),
+    /// `data` is null where the device refused.
+    Reply {
+        data: Value,
+        frame: Vec<u8>,
+    },
+}
+
+pub struct Prober {
+    port: config::Port,
+    link: Link,
+    line: Line,
+    timer: Timer,
+    /// When sweeps give up. Ctrl-C brings it forward.
+    deadline: Rc<Cell<Instant>>,
+    /// What has arrived that was neither an echo nor a reply in its time.
+    overheard: Vec<u8>,
+    last_matcher: Option<Matcher>,
+    /// Our own frames come back.
+    pub has_echo: bool,
+    /// Bytes arrive that nobody asked for.
+    pub is_noisy: bool,
+}
+
+impl Prober {
+    pub fn new(port: config::Port, link: Link, deadline: Rc<Cell<Instant>>) -> std::io::Result<Self> {
+        let line = Line::new(&port, Instant::now());
+        Ok(Prober {
+            port,
+            link,
+            line,
+            timer: Timer::new()?,
+            deadline,
+            overheard: Vec::new(),
+            last_matcher: None,
+            has_echo: false,
+            is_noisy: false,
+        })
+    }
+
+    pub fn set_baud(&mut self, baud: u32) -> std::io::Result<()> {
+        self.port.line = Some(LineSettings::plain(baud));
+        self.link.set_line(LineSettings::plain(baud))
+    }
+
+    pub fn is_out_of_time(&self) -> bool {
+        Instant::now() >= self.deadline.get()
+    }
+
+    /// Waits the port's whole timeout for the answer.
+    pub async fn ask(&mut self, question: &Question) -> anyhow::Result<Heard> {
+        let heard = self.run(question, self.port.timeout).await?;
+        if !matches!(heard, Heard::Garble(_)) {
+            return Ok(heard);
+        }
+        // Colliding replies end, and come again when asked for. Noise does neither.
+        if self.listen().await? {
+            self.is_noisy = true;
+            return Ok(Heard::Silence);
+        }
+        self.run(question, self.port.timeout).await
+    }
+
+    /// Asks at many addresses, moving on before a slow device could have answered. Whatever is heard,
+    /// the addresses that it could have come from are asked again with patience. Yields those that
+    /// weren't silent, and whether there was time for all.
+    pub async fn sweep(
+        &mut self,
+        question: &Question,
+        addresses: impl IntoIterator<Item = u32>,
+        is_one_enough: bool,
+    ) -> anyhow::Result<(Vec<(u32, Heard)>, bool)> {
+        let at = |address| Question { address, ..question.clone() };
+        let may_be_late = self.port.timeout.div_duration_f32(GLANCE).ceil() as usize + 1;
+        let (mut addresses, mut recent, mut found) = (addresses.into_iter(), VecDeque::new(), Vec::new());
+        self.overheard.clear();
+        while !is_one_enough || found.is_empty() {
+            if self.is_out_of_time() {
+                return Ok((found, false));
+            }
+            if let Some(address) = addresses.next() {
+                if let Heard::Reply { frame, .. } = self.run(&at(address), GLANCE).await? {
+                    self.overheard.extend(frame);
+                }
+                recent.extend(self.last_matcher.take().map(|matcher| (address, matcher)));
+                recent.drain(..recent.len().saturating_sub(may_be_late));
+            } else if !self.listen().await? && self.overheard.is_empty() {
+                break;
+            }
+            let (suspects, is_each_named) = suspects(&recent, &std::mem::take(&mut self.overheard));
+            for suspect in suspects {
+                recent.retain(|(address, _)| *address != suspect);
+                let answer = self.ask(&at(suspect)).await?;
+                if matches!(answer, Heard::Garble(_)) {
+                    self.overheard.clear();
+                }
+                let has_answered = !matches!(answer, Heard::Silence);
+                found.extend(has_answered.then_some((suspect, answer)));
+                if self.is_out_of_time() || (has_answered && (is_one_enough || !is_each_named)) {
+                    break;
+                }
+            }
+        }
+        Ok((found, true))
+    }
+
+    /// Runs the command as the agent would, but on a fresh driver and without repeating a frame.
+    async fn run(&mut self, question: &Question, patience: Duration) -> anyhow::Result<Heard> {
+        let profile = Profile { address: question.address, replies: true, assets_dir: None };
+        let instance = question.kind.instance(&json!({}), profile).map_err(anyhow::Error::msg)?;
+        let invocation = question.kind.command(question.command)?.invoke(question.params.clone())?;
+        let moment = || Moment::undated(Instant::now());
+        let (mut job, mut step) = Job::start(&instance, &invocation, Purpose::Command, moment());
+        let (mut first_reply, mut garble) = (None, Vec::new());
+        let outcome = loop {
+            let reply = match step {
+                Step::Exchange(exchange) => self.exchange(exchange, patience, &mut garble).await?,
+                Step::Done(outcome) => break outcome,
+                // A device that asks us to come back later has shown that it is there.
+                Step::Sleep(_) if first_reply.is_some() => break Ok(None),
+                Step::Sleep(_) | Step::Work(_) => bail!("{} is no plain query", question.command),
+            };
+            first_reply = first_reply.or_else(|| reply.clone());
+            let answer = reply.map(Some).ok_or_else(|| Error::new(Code::Timeout, "no reply"));
+            step = job.resume(Answer::Exchanged(answer), moment());
+        };
+        Ok(match first_reply {
+            Some(frame) => Heard::Reply { data: outcome.ok().flatten().unwrap_or_default(), frame },
+            None if garble.is_empty() => Heard::Silence,
+            None => Heard::Garble(garble),
+        })
+    }
+
+    /// Yields the reply. `garble` gains all else that arrived but our echo.
+    async fn exchange(
+        &mut self,
+        mut exchange: Exchange,
+        patience: Duration,
+        garble: &mut Vec<u8>,
+    ) -> std::io::Result<Option<Vec<u8>>> {
+        self.last_matcher = exchange.matcher().cloned();
+        if let Some(matcher) = self.last_matcher.clone() {
+            exchange.expect = Expect::Perhaps(matcher, patience);
+        }
+        self.line.stage(exchange, self.port.line);
+        let (mut arrived, mut buffer) = (Vec::<u8>::new(), [0; 1024]);
+        let completion = loop {
+            if let Some((frame, _)) = self.line.poll_transmit(Instant::now()) {
+                self.link.write(&frame).await?;
+                self.line.handle_written(Instant::now());
+            }
+            let completion = tokio::select! {
+                biased;
+                read = self.link.read(&mut buffer) => {
+                    let bytes = &buffer[..read?];
+                    arrived.extend(bytes.iter().take(MOST_KEPT_BYTES - arrived.len()));
+                    self.line.handle_bytes(bytes, Instant::now())
+                }
+                slept = self.timer.sleep_until(self.line.next_timeout()) => slept.map(|()| None)?,
+            };
+            if let Some(completion) = completion.or_else(|| self.line.handle_timeout(Instant::now())) {
+                break completion;
+            }
+        };
+        let reply = if let Ending::Replied(reply) = completion.ending { Some(reply) } else { None };
+        // The reply goes first, since some begin as their request does.
+        let is_answered = reply.as_ref().is_some_and(|reply| remove_last(&mut arrived, reply));
+        let is_echoed = remove_last(&mut arrived, &completion.exchange.bytes);
+        self.has_echo |= is_answered && is_echoed;
+        self.overhear(&arrived);
+        garble.extend(arrived);
+        Ok(reply)
+    }
+
+    /// Whether anything arrives within one timeout.
+    async fn listen(&mut self) -> std::io::Result<bool> {
+        let mut buffer = [0; 1024];
+        let Ok(read) = tokio::time::timeout(self.port.timeout, self.link.read(&mut buffer)).await else {
+            return Ok(false);
+        };
+        let bytes = &buffer[..read?];
+        self.line.handle_bytes(bytes, Instant::now());
+        self.overhear(bytes);
+        Ok(true)
+    }
+
+    fn overhear(&mut self, bytes: &[u8]) {
+        self.overheard.extend(bytes);
+        self.overheard.truncate(MOST_KEPT_BYTES);
+    }
+}
+
+/// The addresses that these bytes may have come from, newest first, and whether the bytes hold the
+/// reply of each.
+fn suspects(recent: &VecDeque<(u32, Matcher)>, bytes: &[u8]) -> (Vec<u32>, bool) {
+    let is_named = |matcher: &Matcher| (0..bytes.len()).any(|start| matches!(matcher(&bytes[start..]), Scan::Frame(_)));
+    let is_any_named = recent.iter().any(|(_, matcher)| is_named(matcher));
+    let fits = |(_, matcher): &&(u32, Matcher)| if is_any_named { is_named(matcher) } else { !bytes.is_empty() };
+    (recent.iter().rev().filter(fits).map(|(address, _)| *address).collect(), is_any_named)
+}
+
+/// Tells whether the part was there.
+fn remove_last(bytes: &mut Vec<u8>, part: &[u8]) -> bool {
+    let start = bytes.windows(part.len()).rposition(|window| window == part);
+    start.map(|start| drop(bytes.drain(start..start + part.len()))).is_some()
+}
