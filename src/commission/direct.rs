@@ -53,15 +53,16 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     (config.agent.state_dir, config.agent.runtime_dir) = (scratch.path().into(), scratch.path().join("run"));
 
     let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;
-    let advice = || hub.health().devices.remove(name).map(|device| device.config_advice).unwrap_or_default();
-    let former_advice = advice();
     let report = run(&hub, request, fields.to_payload(), progress).await;
-    let new_advice: Vec<_> = advice().into_iter().filter(|advice| !former_advice.contains(advice)).collect();
+    let advice = hub.health().devices.remove(name).map(|device| device.config_advice).unwrap_or_default();
     hub.stop().await;
 
     let mut report = report?;
-    let mends = new_advice.iter().filter_map(|advice| advice.rsplit("; ").next());
-    report.verdict.warnings.extend(mends.map(|mend| format!("the agent doesn't know of this change; {mend}")));
+    // The hub's advice begins by saying that the agent follows the change, which here it doesn't.
+    for warning in report.verdict.warnings.iter_mut().filter(|warning| advice.contains(warning)) {
+        let mend = warning.rsplit("; ").next().unwrap_or_default();
+        *warning = format!("the agent doesn't know of this change; {mend}");
+    }
     if request.command == "notify" && report.verdict.error.is_none() {
         report.verdict.warnings.push("the notice stays, since no agent is there to end it".into());
     }

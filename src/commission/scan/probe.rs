@@ -18,6 +18,7 @@ use crate::protocol::{
 /// How long a sweep stays at each address. A USB adapter alone can hold a reply for 16 ms.
 const GLANCE: Duration = Duration::from_millis(30);
 const MOST_KEPT_BYTES: usize = 4096;
+const MOST_KEPT_FRAMES: usize = 64;
 
 /// One command for a device that may be there.
 #[derive(Clone)]
@@ -54,6 +55,8 @@ pub struct Prober {
     deadline: Rc<Cell<Instant>>,
     /// What has arrived that was neither an echo nor a reply in its time.
     overheard: Vec<u8>,
+    /// Our last frames, since an echo can be as late as a reply.
+    sent: VecDeque<Vec<u8>>,
     last_matcher: Option<Matcher>,
     /// Our own frames come back.
     pub has_echo: bool,
@@ -71,6 +74,7 @@ impl Prober {
             timer: Timer::new()?,
             deadline,
             overheard: Vec::new(),
+            sent: VecDeque::new(),
             last_matcher: None,
             has_echo: false,
             is_noisy: false,
@@ -115,7 +119,7 @@ impl Prober {
         self.overheard.clear();
         while !is_one_enough || found.is_empty() {
             if self.is_out_of_time() {
-                return Ok((found, false));
+                return Ok((found, addresses.next().is_none()));
             }
             if let Some(address) = addresses.next() {
                 if let Heard::Reply { frame, .. } = self.run(&at(address), GLANCE).await? {
@@ -187,6 +191,8 @@ impl Prober {
             if let Some((frame, _)) = self.line.poll_transmit(Instant::now()) {
                 self.link.write(&frame).await?;
                 self.line.handle_written(Instant::now());
+                self.sent.truncate(MOST_KEPT_FRAMES - 1);
+                self.sent.push_front(frame);
             }
             let completion = tokio::select! {
                 biased;
@@ -204,28 +210,32 @@ impl Prober {
         let reply = if let Ending::Replied(reply) = completion.ending { Some(reply) } else { None };
         // The reply goes first, since some begin as their request does.
         let is_answered = reply.as_ref().is_some_and(|reply| remove_last(&mut arrived, reply));
-        let is_echoed = remove_last(&mut arrived, &completion.exchange.bytes);
+        let is_echoed = self.overhear(&mut arrived);
         self.has_echo |= is_answered && is_echoed;
-        self.overhear(&arrived);
         garble.extend(arrived);
         Ok(reply)
     }
 
-    /// Whether anything arrives within one timeout.
+    /// Whether anything but an echo arrives within one timeout.
     async fn listen(&mut self) -> std::io::Result<bool> {
-        let mut buffer = [0; 1024];
-        let Ok(read) = tokio::time::timeout(self.port.timeout, self.link.read(&mut buffer)).await else {
-            return Ok(false);
-        };
-        let bytes = &buffer[..read?];
-        self.line.handle_bytes(bytes, Instant::now());
-        self.overhear(bytes);
-        Ok(true)
+        let (end, mut buffer) = (tokio::time::Instant::now() + self.port.timeout, [0; 1024]);
+        while let Ok(read) = tokio::time::timeout_at(end, self.link.read(&mut buffer)).await {
+            let mut arrived = buffer[..read?].to_vec();
+            self.line.handle_bytes(&arrived, Instant::now());
+            self.overhear(&mut arrived);
+            if !arrived.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
-    fn overhear(&mut self, bytes: &[u8]) {
-        self.overheard.extend(bytes);
+    /// Takes our own frames out of the bytes, keeps the rest, and tells whether there were any.
+    fn overhear(&mut self, arrived: &mut Vec<u8>) -> bool {
+        let echoes = self.sent.iter().filter(|frame| remove_last(arrived, frame)).count();
+        self.overheard.extend(arrived.iter());
         self.overheard.truncate(MOST_KEPT_BYTES);
+        echoes > 0
     }
 }
 
