@@ -41,6 +41,7 @@ impl Scan<'_> {
                 (Heard::Garble(bytes) | Heard::Reply { frame: bytes, .. }, _) => {
                     let guesses = guesses(&asked, &cards, common_bits(bytes));
                     if guesses.is_empty() || self.prober.is_out_of_time() {
+                        self.is_rate_known = true;
                         self.note(
                             "More font cards seem to answer than were found in the time. Connect them one at a \
                              time, and scan again.",

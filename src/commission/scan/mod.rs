@@ -131,7 +131,7 @@ pub async fn scan(options: &Options, progress: &dyn Fn(&str)) -> anyhow::Result<
     let prober = Prober::new(port, link, deadline.clone())?;
     let findings = Findings { endpoint: ports::stable(&options.endpoint), rs485: options.rs485, ..Findings::default() };
     let is_interrupted = Cell::new(false);
-    let mut scan = Scan { prober, findings, progress, is_interrupted: &is_interrupted };
+    let mut scan = Scan { prober, findings, progress, is_interrupted: &is_interrupted, is_rate_known: false };
     let interrupt = async {
         if tokio::signal::ctrl_c().await.is_ok() {
             is_interrupted.set(true);
@@ -152,6 +152,8 @@ struct Scan<'a> {
     findings: Findings,
     progress: &'a dyn Fn(&str),
     is_interrupted: &'a Cell<bool>,
+    /// Something has answered at the present rate, if only in a collision.
+    is_rate_known: bool,
 }
 
 impl Scan<'_> {
@@ -159,12 +161,12 @@ impl Scan<'_> {
         // Most devices are at their factory address, so that is tried at every rate before any other.
         for round in rounds.iter().take_while(|_| !self.is_interrupted.get()) {
             self.try_factory_addresses(round).await?;
-            if !self.findings.devices.is_empty() {
+            if self.is_rate_known {
                 return self.try_other_addresses(round).await;
             }
         }
         for round in rounds {
-            if self.findings.devices.is_empty() {
+            if !self.is_rate_known {
                 self.try_other_addresses(round).await?;
             }
         }
@@ -242,6 +244,7 @@ impl Scan<'_> {
     fn add(&mut self, device: Device) {
         (self.progress)(&format!("  found {device}"));
         self.findings.devices.push(device);
+        self.is_rate_known = true;
     }
 
     fn note(&mut self, note: impl Into<String>) {
