@@ -74,6 +74,7 @@ impl Hub {
 
     /// Lets the frames on the wire finish, and settles every other command.
     pub async fn stop(&self) {
+        self.0.is_stopping.set(true);
         let ports: Vec<_> = self.0.ports.borrow().values().cloned().collect();
         join_all(ports.iter().map(|port| port.stop())).await;
         for view in self.devices() {

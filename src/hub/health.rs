@@ -29,6 +29,9 @@ pub struct BrokerHealth {
     pub reconnects: u64,
     /// Results that found the outbox full.
     pub dropped_results: u64,
+    /// The filters that the broker refused on this connection.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub refused_subscriptions: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -123,15 +126,17 @@ impl Hub {
         }
         let config_error = self.0.config_error.borrow().clone();
         let storage_error = self.0.save_error.borrow().clone().or_else(|| self.0.ledger.borrow().problem().cloned());
+        let mqtt = self.0.broker.borrow().clone();
         Health {
             ok: ports.values().all(|port| port.state == "open")
                 && devices.values().all(|device| device.online == Some(true))
                 && config_error.is_none()
-                && storage_error.is_none(),
+                && storage_error.is_none()
+                && mqtt.refused_subscriptions.is_empty(),
             uptime_s: self.0.started.elapsed().as_secs(),
             config_error,
             storage_error,
-            mqtt: self.0.broker.borrow().clone(),
+            mqtt,
             ports,
             devices,
         }

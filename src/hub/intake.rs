@@ -2,7 +2,6 @@
 
 use tokio::sync::oneshot;
 
-use super::ledger::Leftover;
 use super::{Finished, Hub, Report, Submission, host_clock};
 use crate::device::{Order, Ticket};
 use crate::protocol::{Code, Error, Kind};
@@ -33,9 +32,11 @@ impl Hub {
         if is_redelivery && self.0.ledger.borrow().has_received(message) {
             return;
         }
+        // Without the former process's journal, nothing tells how far it got with this message.
+        let may_have_started = is_redelivery && self.0.ledger.borrow().connected.is_none();
         for submission in submissions {
             let ticket = self.0.ledger.borrow_mut().take(submission, true);
-            self.admit(ticket);
+            self.take_up(ticket, may_have_started);
             self.0.ledger.borrow_mut().confirm_taken(ticket);
         }
         self.0.ledger.borrow_mut().mark_received(message);
@@ -67,15 +68,23 @@ impl Hub {
         self.0.ledger.borrow_mut().forget_received();
     }
 
-    pub(super) fn take_up(&self, Leftover { ticket, submission, has_started }: Leftover) {
-        let kind = self.device(&submission.device).map(|view| view.config.kind);
-        let entry = kind.and_then(|kind| kind.entry(&submission.command));
-        if has_started && entry.is_none_or(|entry| entry.spec.kind == Kind::OneShot) {
+    /// Admits a command, unless it is a one-shot that a former process may have run.
+    pub(super) fn take_up(&self, ticket: Ticket, may_have_started: bool) {
+        if may_have_started && self.is_one_shot(ticket) {
             let error = Error::new(Code::Interrupted, "the agent stopped while it ran; it may have reached the device");
             self.finish(ticket, error.into());
         } else {
             self.admit(ticket);
         }
+    }
+
+    /// A command that is no longer known may have been one.
+    fn is_one_shot(&self, ticket: Ticket) -> bool {
+        let (ledger, devices) = (self.0.ledger.borrow(), self.0.devices.borrow());
+        let entry = ledger
+            .get(ticket)
+            .and_then(|(submission, _)| devices.get(&submission.device)?.config.kind.entry(&submission.command));
+        entry.is_none_or(|entry| entry.spec.kind == Kind::OneShot)
     }
 
     fn admit(&self, ticket: Ticket) {

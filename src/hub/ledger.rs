@@ -14,12 +14,12 @@ use crate::protocol::payload;
 use crate::schema::excerpt;
 use crate::store::{self, Journal, Stamp, State};
 
-/// More than a broker keeps unacknowledged.
-const RECEIVED_KEPT: usize = 256;
+/// More than a broker leaves unacknowledged, even one that sends its whole queue at once.
+const RECEIVED_KEPT: usize = 4096;
 
 /// A command as the journal holds it.
 #[derive(Serialize, Deserialize)]
-struct Taken<S> {
+pub(super) struct Taken<S> {
     at: Stamp,
     submission: S,
 }
@@ -39,7 +39,6 @@ struct Open {
 /// A command that the former process left without a result.
 pub(super) struct Leftover {
     pub ticket: Ticket,
-    pub submission: Submission,
     pub has_started: bool,
 }
 
@@ -48,6 +47,8 @@ pub(super) struct Ledger {
     /// `state` differs from the state file's, or may.
     pub is_unsaved: bool,
     pub connected: Option<Stamp>,
+    /// Another process ran before this one, since the machine started.
+    pub is_restart: bool,
     next_ticket: Ticket,
     open: BTreeMap<Ticket, Open>,
     unpublished: BTreeMap<Ticket, Finished>,
@@ -67,6 +68,7 @@ impl Ledger {
             state,
             is_unsaved: true,
             connected: found.connected,
+            is_restart: found.is_same_boot,
             next_ticket: last_ticket.map_or(0, |last| last.wrapping_add(1)),
             open: BTreeMap::new(),
             unpublished: found.unpublished,
@@ -80,8 +82,8 @@ impl Ledger {
             let history = &mut submission.history;
             history.age_ms = history.age_ms.saturating_add(waited);
             history.expires_in_ms = history.expires_in_ms.map(|left| left.saturating_sub(waited));
-            ledger.insert(ticket, submission.clone(), true).has_started = has_started;
-            leftovers.push(Leftover { ticket, submission, has_started });
+            ledger.insert(ticket, submission, true).has_started = has_started;
+            leftovers.push(Leftover { ticket, has_started });
         }
         ledger.rewrite();
         (ledger, leftovers)
@@ -141,12 +143,12 @@ impl Ledger {
         }
     }
 
+    /// Only the last use of a packet id can come again.
     pub fn has_received(&self, message: (u16, u32)) -> bool {
-        self.received.contains(&message)
+        self.received.iter().rfind(|(packet_id, _)| *packet_id == message.0) == Some(&message)
     }
 
     pub fn mark_received(&mut self, message: (u16, u32)) {
-        self.received.retain(|(packet_id, _)| *packet_id != message.0);
         self.received.drain(..self.received.len().saturating_sub(RECEIVED_KEPT - 1));
         self.received.push_back(message);
         self.journal.record(&Record::Received(message.0, message.1));

@@ -10,6 +10,8 @@ mod intake;
 mod ledger;
 mod message;
 mod port_task;
+#[cfg(test)]
+mod stored_formats;
 mod throttle;
 mod upkeep;
 
@@ -48,6 +50,7 @@ struct Shared {
     callers: RefCell<BTreeMap<Ticket, oneshot::Sender<Report>>>,
     undelivered: RefCell<VecDeque<Event>>,
     is_delivering: Cell<bool>,
+    is_stopping: Cell<bool>,
 
     health_changed: Notify,
     state_changed: Notify,
@@ -97,6 +100,7 @@ impl Hub {
             callers: Default::default(),
             undelivered: Default::default(),
             is_delivering: Cell::new(false),
+            is_stopping: Cell::new(false),
             health_changed: Notify::new(),
             state_changed: Notify::new(),
             broker: Default::default(),
@@ -105,7 +109,7 @@ impl Hub {
             error_log: Throttle::default(),
         }));
         hub.configure(config).await?;
-        leftovers.into_iter().for_each(|leftover| hub.take_up(leftover));
+        leftovers.into_iter().for_each(|leftover| hub.take_up(leftover.ticket, leftover.has_started));
         hub.deliver();
         hub.spawn_upkeep();
         Ok(hub)

@@ -20,6 +20,8 @@ const REOPEN_SERIAL: Duration = Duration::from_millis(500);
 const REOPEN_NETWORK: Duration = Duration::from_secs(1);
 /// How long commands wait for a card that has yet to dial in.
 const FIRST_CALL: Duration = Duration::from_secs(5);
+/// A process that was killed couldn't wait for its last frame's pause, so its successor does.
+const RESTART_SILENCE: Duration = Duration::from_millis(250);
 /// How long the last frame may take to leave when the port is told to stop.
 const DRAIN: Duration = Duration::from_millis(1200);
 
@@ -80,6 +82,11 @@ impl PortTask {
         let mut opener = Opener::new(config);
         let reopen = if matches!(config.endpoint, Endpoint::Serial(_)) { REOPEN_SERIAL } else { REOPEN_NETWORK };
         let mut has_been_open = false;
+        let silence = tokio::time::sleep_until((self.hub.0.started + RESTART_SILENCE).into());
+        let is_restart = self.hub.0.ledger.borrow().is_restart;
+        if is_restart && self.while_closed(silence).await.is_none() {
+            return;
+        }
         loop {
             let Some(opened) = self.while_closed(self.open(&mut opener)).await else { return };
             let error = match opened {

@@ -62,6 +62,10 @@ impl Hub {
             if timeout(IDLE_HEALTH_INTERVAL, self.0.health_changed.notified()).await.is_err() {
                 self.mend_journal();
             }
+            // With its ports gone it would leave a last `health` that is empty and `ok`.
+            if self.0.is_stopping.get() {
+                return;
+            }
             self.update_diagnostics();
             self.announce(Event::Health);
             self.deliver();

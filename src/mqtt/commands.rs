@@ -1,42 +1,32 @@
 //! From messages on command topics to the hub, with what is known of each message's past.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use super::backlog::Backlog;
 use super::client::{Message, Publication, Qos};
 use super::topics::addressee_and_command;
 use super::{Session, SessionEvent, Subscription, Topics, Watcher};
 use crate::device::checksum;
-use crate::hub::{Event, History, Hub, Listener, RespondTo, Retained, Submission, calling};
+use crate::hub::{Event, History, Hub, Listener, RespondTo, Retained, Submission, Throttle, calling};
+use crate::schema::excerpt;
 
 /// How often the journal is told that the broker is still connected.
 const MARK_INTERVAL: Duration = Duration::from_secs(5);
-/// Ends the backlog where an ACL keeps our note to ourselves from coming back.
-const BACKLOG_SILENCE: Duration = Duration::from_secs(2);
 const MAX_NAME_BYTES: usize = 256;
-
-/// What the broker queued while we were away. MQTT doesn't say when a message was sent, so each is
-/// taken to be as old as the outage.
-#[derive(Clone, Copy)]
-struct Backlog {
-    outage_ms: u64,
-    connected_at: Instant,
-    last_message_at: Instant,
-    /// The payload of the note that ends it.
-    marker: u64,
-}
 
 pub(super) struct Commands {
     hub: Hub,
     session: Session,
     topics: Topics,
     is_resumed: Cell<bool>,
-    backlog: Cell<Option<Backlog>>,
+    backlog: RefCell<Option<Backlog>>,
     marked_at: Cell<Option<Instant>>,
     /// Each group's subscription and members.
     groups: RefCell<BTreeMap<String, (Subscription, Vec<String>)>>,
+    log: Throttle,
     _held: ([Subscription; 2], Watcher, Listener),
 }
 
@@ -53,12 +43,14 @@ impl Commands {
                 session: session.clone(),
                 topics: topics.clone(),
                 is_resumed: Cell::new(false),
-                backlog: Cell::new(None),
+                backlog: RefCell::new(None),
                 marked_at: Cell::new(None),
                 groups: Default::default(),
+                log: Throttle::default(),
                 _held: (subscriptions, watcher, hub.listen(calling(this, Self::hub_event))),
             }
         });
+        session.require(topics.command("+", "+"));
         commands.follow_groups();
         commands
     }
@@ -95,16 +87,22 @@ impl Commands {
             SessionEvent::Connected { is_resumed } => {
                 self.is_resumed.set(is_resumed);
                 let outage_ms = self.hub.ms_since_connected().unwrap_or(u64::MAX);
-                let backlog = Backlog { outage_ms, connected_at: now, last_message_at: now, marker: fastrand::u64(..) };
-                self.backlog.set(is_resumed.then_some(backlog));
+                self.backlog.replace(is_resumed.then(|| Backlog::new(outage_ms, now)));
                 if !is_resumed {
                     self.hub.forget_broker_session();
                 }
             }
             SessionEvent::Subscribed => {
-                if let Some(backlog) = self.backlog.get() {
-                    self.session.publish(Publication::new(self.topics.backlog(), backlog.marker.to_string()), None);
+                let marker = self.backlog.borrow_mut().as_mut().map(|backlog| {
+                    backlog.note_answer(now);
+                    backlog.marker.clone()
+                });
+                if let Some(marker) = marker {
+                    self.session.publish(Publication::new(self.topics.backlog(), marker), None);
                 }
+            }
+            SessionEvent::Published(_) => {
+                self.backlog.borrow_mut().iter_mut().for_each(|backlog| backlog.note_answer(now))
             }
             // Until the backlog is through, a crash must leave the next process the old stamp.
             SessionEvent::Heard if is_mark_due && self.current_backlog(now).is_none() => {
@@ -115,15 +113,14 @@ impl Commands {
         }
     }
 
-    fn current_backlog(&self, now: Instant) -> Option<Backlog> {
-        let is_over =
-            |backlog: &Backlog| self.session.is_connected() && now >= backlog.last_message_at + BACKLOG_SILENCE;
-        self.backlog.set(self.backlog.get().filter(|backlog| !is_over(backlog)));
-        self.backlog.get()
+    fn current_backlog(&self, now: Instant) -> RefMut<'_, Option<Backlog>> {
+        let mut backlog = self.backlog.borrow_mut();
+        backlog.take_if(|backlog| backlog.is_over(now));
+        backlog
     }
 
     fn marker_message(self: &Rc<Self>, message: &Message) {
-        self.backlog.set(self.backlog.get().filter(|backlog| message.payload != backlog.marker.to_string()));
+        self.backlog.borrow_mut().take_if(|backlog| message.payload == backlog.marker);
     }
 
     fn device_message(self: &Rc<Self>, message: &Message) {
@@ -131,6 +128,8 @@ impl Commands {
         // No device has such a name, and its result's topic might be too long to publish.
         if device.len() <= MAX_NAME_BYTES {
             self.submit(message, command, &[device.into()]);
+        } else if self.log.allows() {
+            tracing::warn!("a command for {} gets no result: the device's name is too long", excerpt(device));
         }
     }
 
@@ -159,11 +158,9 @@ impl Commands {
     fn history(&self, message: &Message) -> History {
         let now = Instant::now();
         // Brokers queue only what they must acknowledge.
-        let backlog = self.current_backlog(now).filter(|_| message.packet_id.is_some());
-        if let Some(backlog) = backlog {
-            self.backlog.set(Some(Backlog { last_message_at: now, ..backlog }));
-        }
-        let age = |backlog: Backlog| backlog.outage_ms.saturating_add((now - backlog.connected_at).as_millis() as u64);
+        let mut backlog = self.current_backlog(now);
+        let age_ms =
+            backlog.as_mut().filter(|_| message.packet_id.is_some()).map_or(0, |backlog| backlog.take_message(now));
         let retained = match (message.is_replay, self.is_resumed.get() && message.packet_id.is_some()) {
             (false, _) => Retained::No,
             (true, true) => Retained::Again,
@@ -171,16 +168,17 @@ impl Commands {
         };
         // The broker rounds down, and a message that it has delivered had not expired.
         let expires_in_ms = message.expires_in_s.map(|seconds| u64::from(seconds.max(1)) * 1000);
-        History { age_ms: backlog.map_or(0, age), expires_in_ms, retained }
+        History { age_ms, expires_in_ms, retained }
     }
 
-    /// A sender must not be able to use the agent's rights to command or impersonate a device.
     fn respond_to(&self, message: &Message) -> Option<RespondTo> {
         let topic = message.response_topic.as_ref()?;
-        let is_valid = !topic.is_empty() && !topic.starts_with('$') && !topic.contains(['+', '#']);
-        let is_ours = self.topics.is_shared(topic)
-            && topic.split('/').rev().take(2).any(|level| ["cmd", "state", "result", "availability"].contains(&level));
-        let correlation = message.correlation.as_deref().map(<[u8]>::to_vec);
-        (is_valid && !is_ours).then(|| RespondTo { topic: topic.clone(), correlation })
+        if !self.topics.may_respond_on(topic) {
+            if self.log.allows() {
+                tracing::warn!("{} can't be a response topic; the result goes only to its own", excerpt(topic));
+            }
+            return None;
+        }
+        Some(RespondTo { topic: topic.clone(), correlation: message.correlation.as_deref().map(<[u8]>::to_vec) })
     }
 }

@@ -1,5 +1,6 @@
 //! The MQTT door, and the broker connection that other doors share.
 
+mod backlog;
 mod backoff;
 pub mod client;
 mod commands;

@@ -25,6 +25,8 @@ enum Item {
 struct Retained {
     payload: Bytes,
     is_waiting: bool,
+    /// The broker hangs up on this payload, so it isn't sent again.
+    is_given_up: bool,
 }
 
 #[derive(Default)]
@@ -36,6 +38,8 @@ pub(super) struct Outbox {
     in_flight: VecDeque<Item>,
     /// Connections that have ended with the oldest item unanswered.
     attempts: u8,
+    /// So many were unanswered when a connection ended. They go one by one, so that the blame is sure.
+    suspects: usize,
 }
 
 impl Outbox {
@@ -48,12 +52,12 @@ impl Outbox {
         if former.is_none_or(|former| !former.is_waiting) {
             self.waiting.push_back(Item::Retained(topic.clone()));
         }
-        self.retained.insert(topic, Retained { payload, is_waiting: true });
+        self.retained.insert(topic, Retained { payload, is_waiting: true, is_given_up: false });
     }
 
     /// Queues again every retained topic that passes the test.
     pub fn republish(&mut self, wanted: impl Fn(&str) -> bool) {
-        for (topic, held) in self.retained.iter_mut().filter(|(topic, _)| wanted(topic)) {
+        for (topic, held) in self.retained.iter_mut().filter(|(topic, held)| !held.is_given_up && wanted(topic)) {
             if !std::mem::replace(&mut held.is_waiting, true) {
                 self.waiting.push_back(Item::Retained(topic.clone()));
             }
@@ -95,7 +99,7 @@ impl Outbox {
 
     /// The next publication, if the window has room for it.
     pub fn next(&mut self) -> Option<Publication> {
-        if self.in_flight.len() >= WINDOW {
+        if self.in_flight.len() >= if self.suspects > 0 { 1 } else { WINDOW } {
             return None;
         }
         let item = self.waiting.pop_front()?;
@@ -119,6 +123,7 @@ impl Outbox {
     /// The broker has answered the oldest publication. Returns its topic and receipt.
     pub fn answered(&mut self) -> Option<(String, Receipt)> {
         self.attempts = 0;
+        self.suspects = self.suspects.saturating_sub(1);
         Some(match self.in_flight.pop_front()? {
             Item::Message(publication, receipt) => (publication.topic, receipt),
             Item::Retained(topic) => {
@@ -138,7 +143,8 @@ impl Outbox {
     /// broker hangs up on a publication that it won't take.
     pub fn connection_lost(&mut self) -> Option<(String, Receipt)> {
         self.attempts = if self.in_flight.is_empty() { 0 } else { self.attempts + 1 };
-        let given_up = if self.attempts == MAX_ATTEMPTS { self.answered() } else { None };
+        self.suspects = self.suspects.max(self.in_flight.len());
+        let given_up = if self.attempts == MAX_ATTEMPTS { self.give_up() } else { None };
         while let Some(item) = self.in_flight.pop_back() {
             match &item {
                 Item::Message(publication, _) => self.count(publication, true),
@@ -152,6 +158,15 @@ impl Outbox {
             self.waiting.push_front(item);
         }
         given_up
+    }
+
+    fn give_up(&mut self) -> Option<(String, Receipt)> {
+        if let Some(Item::Retained(topic)) = self.in_flight.front()
+            && let Some(held) = self.retained.get_mut(topic)
+        {
+            held.is_given_up = !held.is_waiting;
+        }
+        self.answered()
     }
 }
 
@@ -183,15 +198,39 @@ mod tests {
         assert_eq!(pushed.collect::<Vec<_>>(), [Some(0), Some(1)]);
     }
 
-    #[test]
-    fn what_is_unanswered_goes_again_in_order_until_it_is_blamed() {
-        let mut outbox = Outbox::default();
-        outbox.push(Publication::new("poison", "a"), Some(1));
-        outbox.push(Publication::new("fine", "b"), Some(2));
-        for attempt in 1..=MAX_ATTEMPTS {
-            assert_eq!([outbox.next().unwrap().payload, outbox.next().unwrap().payload], ["a", "b"]);
-            assert_eq!(outbox.connection_lost(), (attempt == MAX_ATTEMPTS).then(|| ("poison".into(), Some(1))));
+    /// One connection to a broker that hangs up on `poison`, before it has answered what came with it.
+    fn connect(outbox: &mut Outbox, taken: &mut Vec<Bytes>) -> Option<(String, Receipt)> {
+        outbox.republish(|_| true);
+        while !outbox.is_empty() {
+            let sent: Vec<_> = std::iter::from_fn(|| outbox.next()).map(|sent| sent.payload).collect();
+            if sent.iter().any(|payload| payload == "poison") {
+                return outbox.connection_lost();
+            }
+            sent.iter().for_each(|_| drop(outbox.answered()));
+            taken.extend(sent);
         }
-        assert_eq!(drain(&mut outbox), ["b"]);
+        None
+    }
+
+    #[test]
+    fn only_the_publication_that_ends_connections_is_given_up() {
+        let (mut outbox, mut taken) = (Outbox::default(), Vec::new());
+        for (receipt, payload) in [(1, "before"), (2, "poison"), (3, "after")] {
+            outbox.push(Publication::new("result", payload), Some(receipt));
+        }
+        let given_up: Vec<_> = (0..20).filter_map(|_| connect(&mut outbox, &mut taken)).collect();
+        assert_eq!(given_up, [("result".into(), Some(2))]);
+        assert_eq!(taken, ["before", "after"]);
+    }
+
+    #[test]
+    fn a_retained_payload_that_ends_connections_waits_for_a_change() {
+        let (mut outbox, mut taken) = (Outbox::default(), Vec::new());
+        outbox.retain("state".into(), "poison".into());
+        assert_eq!((0..20).filter_map(|_| connect(&mut outbox, &mut taken)).count(), 1);
+        outbox.retain("state".into(), "fine".into());
+        connect(&mut outbox, &mut taken);
+        connect(&mut outbox, &mut taken);
+        assert_eq!(taken, ["fine", "fine"]);
     }
 }

@@ -38,6 +38,8 @@ impl Reports {
                 _held: (listener, watcher),
             }
         });
+        // After a reload, the former session may have left it set.
+        hub.update_broker_health(|health| health.connected = false);
         reports.describe_devices();
         for (ticket, finished) in hub.unpublished() {
             reports.result(ticket, &finished);
@@ -68,6 +70,7 @@ impl Reports {
                 self.hub.update_broker_health(|health| {
                     health.connected = true;
                     health.reconnects += u64::from(is_again);
+                    health.refused_subscriptions = self.session.refused();
                 });
                 self.delete_departed();
                 self.health();

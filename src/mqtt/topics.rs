@@ -58,9 +58,22 @@ impl Topics {
         format!("{}/{device}/state/{group}", self.root)
     }
 
-    /// Whether the topic lies in the tree that all agents share.
-    pub(super) fn is_shared(&self, topic: &str) -> bool {
-        topic.strip_prefix(&self.prefix).is_some_and(|rest| rest.starts_with('/'))
+    /// A sender must not be able to use the agent's rights to command or impersonate an agent or a
+    /// device, or to name a topic on which the broker hangs up.
+    pub(super) fn may_respond_on(&self, topic: &str) -> bool {
+        const MAX_BYTES: usize = 1024;
+        const MAX_LEVELS: usize = 32;
+        let levels: Vec<_> = topic.split('/').collect();
+        let is_valid = (1..=MAX_BYTES).contains(&topic.len())
+            && levels.len() <= MAX_LEVELS
+            && !topic.starts_with('$')
+            && !topic.contains(['+', '#']);
+        let is_shared = topic.strip_prefix(&self.prefix).is_some_and(|rest| rest.starts_with('/'));
+        let has_a_meaning = matches!(
+            levels[..],
+            [.., "cmd" | "state", _] | [.., "result" | "availability" | "info" | "health" | "watch" | "traffic"]
+        );
+        is_valid && !(is_shared && has_a_meaning)
     }
 }
 

@@ -1,5 +1,7 @@
 //! The journal: a line of JSON for each step of each command, so that a crash loses none and repeats
 //! none. It belongs on a tmpfs, and is never synced: it has to outlive the process, not the power.
+//!
+//! An empty line ends each write. A kill can cut a write short, and then none of its records count.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
@@ -105,9 +107,10 @@ impl Journal {
         }
     }
 
-    /// Writes what was recorded in one call, so that a crash doesn't part records that belong together.
+    /// Writes what was recorded, so that a crash leaves all of it or none.
     pub fn flush(&mut self) {
         let Some(file) = self.file.as_mut().filter(|_| !self.unwritten.is_empty()) else { return };
+        self.unwritten.push(b'\n');
         self.room = self.room.saturating_sub(self.unwritten.len());
         if let Err(error) = file.write_all(&self.unwritten) {
             self.fail(format!("can't write the journal: {error}"));
@@ -126,6 +129,7 @@ impl Journal {
         let mut content = Vec::new();
         let header = Record::Journal { version: VERSION, boot: boot_id() };
         std::iter::once(header).chain(records).for_each(|record| append(&mut content, &record));
+        content.push(b'\n');
         self.unwritten.clear();
         match replace(path, &content, false) {
             Ok(file) => (self.file, self.room, self.problem) = (Some(file), content.len() + SLACK_BYTES, None),
@@ -178,8 +182,9 @@ where
         connected: None,
         is_same_boot: false,
     };
-    // A last line without its end was cut short by the crash, and nothing has relied on it.
-    for line in content.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n")) {
+    // Nothing has relied on a write that didn't finish.
+    let written = content.windows(2).rposition(|pair| pair == b"\n\n").unwrap_or(0);
+    for line in content[..written].split(|byte| *byte == b'\n').filter(|line| !line.is_empty()) {
         match serde_json::from_slice(line) {
             Ok(Record::Journal { version: VERSION, boot }) => found.is_same_boot = boot == boot_id(),
             Ok(Record::Journal { version, .. }) => {

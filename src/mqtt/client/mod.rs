@@ -137,6 +137,11 @@ pub enum Events {
 impl Events {
     /// Not cancel-safe. After an error the connection is over.
     pub async fn next(&mut self) -> Result<Incoming, Fault> {
+        Ok(self.next_or_sent().await?.unwrap_or(Incoming::Nothing))
+    }
+
+    /// None where a packet of ours has left.
+    pub(super) async fn next_or_sent(&mut self) -> Result<Option<Incoming>, Fault> {
         match self {
             Events::V5(events) => v5::next(events).await,
             Events::V311(events) => v311::next(events).await,

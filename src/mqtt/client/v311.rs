@@ -41,8 +41,8 @@ pub(super) async fn connect(
     Ok(Connection { client: Rc::new(client), events: Events::V311(Box::new(events)), is_resumed, version: "3.1.1" })
 }
 
-pub(super) async fn next(events: &mut EventLoop) -> Result<Incoming, Fault> {
-    Ok(match events.poll().await.map_err(fault)? {
+pub(super) async fn next(events: &mut EventLoop) -> Result<Option<Incoming>, Fault> {
+    Ok(Some(match events.poll().await.map_err(fault)? {
         Event::Incoming(Packet::Publish(publish)) => Incoming::Message(Message {
             topic: publish.topic,
             payload: publish.payload,
@@ -56,8 +56,9 @@ pub(super) async fn next(events: &mut EventLoop) -> Result<Incoming, Fault> {
             Incoming::Subscribed { is_refused: answer.return_codes.contains(&SubscribeReasonCode::Failure) }
         }
         Event::Outgoing(Outgoing::Disconnect) => Incoming::Disconnected,
-        _ => Incoming::Nothing,
-    })
+        Event::Outgoing(_) => return Ok(None),
+        Event::Incoming(_) => Incoming::Nothing,
+    }))
 }
 
 fn fault(error: ConnectionError) -> Fault {

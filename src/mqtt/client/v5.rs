@@ -51,8 +51,8 @@ pub(super) async fn connect(
     Ok(Connection { client: Rc::new(client), events: Events::V5(Box::new(events)), is_resumed, version: "5" })
 }
 
-pub(super) async fn next(events: &mut EventLoop) -> Result<Incoming, Fault> {
-    Ok(match events.poll().await.map_err(fault)? {
+pub(super) async fn next(events: &mut EventLoop) -> Result<Option<Incoming>, Fault> {
+    Ok(Some(match events.poll().await.map_err(fault)? {
         Event::Incoming(Packet::Publish(publish)) => {
             let properties = publish.properties.unwrap_or_default();
             Incoming::Message(Message {
@@ -73,8 +73,9 @@ pub(super) async fn next(events: &mut EventLoop) -> Result<Incoming, Fault> {
             is_refused: !answer.return_codes.iter().all(|code| matches!(code, SubscribeReasonCode::Success(_))),
         },
         Event::Outgoing(Outgoing::Disconnect) => Incoming::Disconnected,
-        _ => Incoming::Nothing,
-    })
+        Event::Outgoing(_) => return Ok(None),
+        Event::Incoming(_) => Incoming::Nothing,
+    }))
 }
 
 fn fault(error: ConnectionError) -> Fault {

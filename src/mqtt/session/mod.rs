@@ -46,6 +46,10 @@ struct Shared {
     is_subscribed: Cell<bool>,
     /// The filters that the broker has yet to answer.
     unanswered: RefCell<VecDeque<String>>,
+    /// The filters that the broker refused while this connection was set up.
+    refused: RefCell<Vec<String>>,
+    /// Without this filter the agent isn't `online`.
+    required: RefCell<Option<String>>,
     subscriptions: RefCell<Vec<Weak<Handler>>>,
     watchers: RefCell<Vec<Weak<WatcherCallback>>>,
     outbox: RefCell<Outbox>,
@@ -98,6 +102,8 @@ impl Session {
             client: RefCell::new(None),
             is_subscribed: Cell::new(false),
             unanswered: Default::default(),
+            refused: Default::default(),
+            required: Default::default(),
             subscriptions: Default::default(),
             watchers: Default::default(),
             outbox: Default::default(),
@@ -119,6 +125,15 @@ impl Session {
         self.0.subscriptions.borrow_mut().push(Rc::downgrade(&handler));
         self.send_subscription(&handler);
         Subscription { session: self.clone(), handler }
+    }
+
+    /// The agent stays `offline` on a connection where the broker refuses this filter.
+    pub(super) fn require(&self, filter: String) {
+        self.0.required.replace(Some(filter));
+    }
+
+    pub(super) fn refused(&self) -> Vec<String> {
+        self.0.refused.borrow().clone()
     }
 
     pub fn watch(&self, callback: impl Fn(&SessionEvent) + 'static) -> Watcher {

@@ -60,8 +60,10 @@ impl Session {
         self.0.client.replace(Some(connection.client));
         self.handlers().iter().for_each(|handler| self.send_subscription(handler));
         loop {
-            let incoming = connection.events.next().await?;
+            let incoming = connection.events.next_or_sent().await?;
             self.0.moved_at.set(Instant::now());
+            // That we can write says nothing of the broker.
+            let Some(incoming) = incoming else { continue };
             self.tell(SessionEvent::Heard);
             match incoming {
                 Incoming::Message(message) => self.receive(&message).await,
@@ -104,12 +106,17 @@ impl Session {
                 "the broker refused the subscription to {filter}, so nothing sent there arrives; check its ACL"
             );
         }
-        if self.0.unanswered.borrow().is_empty() && !self.is_connected() {
+        if self.is_connected() {
+            return;
+        }
+        self.0.refused.borrow_mut().extend(is_refused.then_some(filter));
+        if self.0.unanswered.borrow().is_empty() {
+            let is_deaf = self.0.required.borrow().iter().any(|filter| self.0.refused.borrow().contains(filter));
             self.tell(SessionEvent::Subscribed);
             let mut outbox = self.0.outbox.borrow_mut();
             // Even a resumed session doesn't prove that the broker kept what was retained.
             outbox.republish(|topic| topic != self.0.availability_topic);
-            outbox.retain(self.0.availability_topic.clone(), "online".into());
+            outbox.retain(self.0.availability_topic.clone(), if is_deaf { "offline" } else { "online" }.into());
             outbox.republish(|topic| topic == self.0.availability_topic);
             self.0.is_subscribed.set(true);
         }
@@ -119,6 +126,7 @@ impl Session {
         self.0.client.take();
         self.0.is_subscribed.set(false);
         self.0.unanswered.borrow_mut().clear();
+        self.0.refused.borrow_mut().clear();
         self.0.owed.borrow_mut().clear();
         let given_up = self.0.outbox.borrow_mut().connection_lost();
         if let Some((topic, receipt)) = given_up {

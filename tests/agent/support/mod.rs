@@ -4,8 +4,10 @@
 
 mod broker;
 mod client;
+pub mod faults;
 mod line;
 mod process;
+pub mod relay;
 mod site;
 
 use std::net::TcpListener;
