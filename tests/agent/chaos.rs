@@ -16,12 +16,12 @@ use crate::support::relay::{PUBACK, Relay};
 const DISPLAYS: [(&str, &str, usize); 5] = [
     ("north", "cards", 0),
     ("south", "cards", 1),
-    ("caption", "mixed", 0),
-    ("lcd", "mixed", 1),
+    ("caption", "caption", 0),
+    ("lcd", "lcd", 0),
     ("ticker", "ticker", 0),
 ];
 const CARDS: [&str; 2] = ["north", "south"];
-const PORTS: [&str; 4] = ["cards", "mixed", "ticker", "wall"];
+const PORTS: [&str; 5] = ["cards", "caption", "lcd", "ticker", "wall"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Fault {
@@ -78,9 +78,8 @@ impl Chaos {
             .line("cards", "fontcard:address=0x0101 fontcard:address=0x0102 --echo", "timeout_ms = 250")
             .device("north", "fontcard", "cards", &card("0x0101"))
             .device("south", "fontcard", "cards", &card("0x0102"))
-            .line("mixed", "ql62 qdm12864", "baud = 9600")
-            .device("caption", "ql62", "mixed", "")
-            .device("lcd", "qdm12864", "mixed", "")
+            .alone("caption", "ql62", "")
+            .alone("lcd", "qdm12864", "")
             .alone("ticker", "eq2013", "")
             .alone("wall", "a6000", "poll_interval_s = 0.5")
             .prepare();

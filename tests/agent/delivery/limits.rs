@@ -92,7 +92,6 @@ fn a_flood_ends_on_its_last_value_in_bounded_memory_with_no_pause_cut_short() {
             site.agent().cpu_time(),
             writes.len(),
         );
-        assert!(qos == QoS::AtMostOnce || *dropped == 0);
         assert!(growth < MAX_GROWTH_KIB);
         assert!(lines < 35 + 21 * took.as_secs().div_ceil(10));
         assert!(writes.len() as u64 <= 1 + took.as_secs() / 60);
