@@ -70,13 +70,13 @@ fn a_flood_ends_on_its_last_value_in_bounded_memory_with_no_pause_cut_short() {
                 std::thread::sleep(due.saturating_duration_since(Instant::now()));
             }
         }
-        let mut shown = serde_json::Value::Null;
-        while shown != total.to_string() {
-            shown = site.until("caption/state/display", |state| state["text"] != shown)["text"].clone();
+        let (mut shown, last) = (serde_json::Value::Null, total.to_string());
+        while shown != last {
+            shown = site.line("caption").until(0, |state| state["text"] != shown)["text"].clone();
             sample(&mut site);
         }
         let took = began.elapsed();
-        site.line("caption").shows(0, &total.to_string());
+        site.until("caption/state/display", |state| state["text"] == shown);
         let is_whole = |health: &serde_json::Value| {
             let results = health["devices"]["caption"]["results"].as_object().into_iter().flat_map(|all| all.values());
             results.filter_map(|count| count.as_u64()).sum::<u64>() == u64::from(total)
