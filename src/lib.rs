@@ -9,6 +9,9 @@ mod cli;
 mod commission;
 mod config;
 mod device;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod homeassistant;
 mod hub;
 mod live;
