@@ -80,11 +80,21 @@ pub struct Spec {
     pub flash: bool,
     pub bulky: bool,
     pub resend_unsaved: bool,
+    pub on_screen: bool,
 }
 
 impl Spec {
     const fn new(name: &'static str, kind: Kind) -> Self {
-        Spec { name, kind, main: None, needs: None, flash: false, bulky: false, resend_unsaved: false }
+        Spec {
+            name,
+            kind,
+            main: None,
+            needs: None,
+            flash: false,
+            bulky: false,
+            resend_unsaved: false,
+            on_screen: false,
+        }
     }
 
     pub const fn query(name: &'static str) -> Self {
@@ -114,6 +124,12 @@ impl Spec {
     /// It always writes flash.
     pub const fn flash(mut self) -> Self {
         self.flash = true;
+        self
+    }
+
+    /// This one-shot acts on what the screen shows, so it waits while a notice covers that.
+    pub const fn on_screen(mut self) -> Self {
+        self.on_screen = true;
         self
     }
 
@@ -229,9 +245,10 @@ impl Invocation {
         other.target.as_deref().is_some_and(covers)
     }
 
-    /// Whether it sets what the screen shows.
+    /// Whether it sets or changes what the screen shows.
     pub fn is_content(&self) -> bool {
-        self.target.as_deref().is_some_and(|target| is_within(target, super::standard::SCREEN))
+        self.entry.spec.on_screen
+            || self.target.as_deref().is_some_and(|target| is_within(target, super::standard::SCREEN))
     }
 }
 

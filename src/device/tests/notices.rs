@@ -80,6 +80,18 @@ fn a_notice_is_replaced_by_its_namesake_and_dismissed_only_by_its_name() {
 }
 
 #[test]
+fn a_one_shot_that_acts_on_the_screen_waits_for_the_notice_to_end() {
+    let mut rig = fast("eq2013");
+    rig.deliver("text", "standing");
+    rig.deliver("notify", notice("N", 2, "normal"));
+    let save = rig.submit("sign", "save_zone", 1);
+    assert_eq!((seconds(&mut rig, 1), rig.status(save)), ("N".into(), None));
+    assert_eq!(rig.wait(save).status, Status::Confirmed);
+    rig.set_power("sign", true);
+    assert_eq!(rig.shown(), "standing");
+}
+
+#[test]
 fn notices_are_bounded() {
     let mut rig = fast("ql62");
     let last = (0..33).map(|count| rig.submit("sign", "notify", notice(&count.to_string(), 10, "normal"))).last();

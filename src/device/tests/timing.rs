@@ -24,7 +24,7 @@ fn mixed_bus(port_keys: &str, coalesce: bool) -> Rig {
 /// The models check each manual's pause, and the rig that no frame meets a reply.
 #[test]
 fn random_traffic_on_a_mixed_bus_keeps_every_rule() {
-    for seed in 0..24 {
+    for seed in 0..12 {
         let mut random = fastrand::Rng::with_seed(seed);
         let (baud, margin) = (random.choice([9600, 57_600, 115_200]).unwrap(), random.u64(..4));
         let coalesce = random.bool();

@@ -7,7 +7,7 @@ use super::effect::Effect;
 use super::{Eq2013, Settings, frame, programs, zones};
 use crate::charset::Rules;
 use crate::protocol::standard::{Align, SCREEN};
-use crate::protocol::{Command, Cx, Error, Nature, Outcome, Purpose, Spec};
+use crate::protocol::{Command, Cx, Error, Nature, Outcome, Spec};
 
 /// The protocol has no escape for its delimiters.
 pub const TEXT_RULES: Rules = Rules { line_breaks: true, reserved: "%$#", ..Rules::GB2312 };
@@ -160,15 +160,7 @@ impl Directives {
     }
 
     pub async fn send(self, cx: &Cx<Eq2013>) -> Outcome {
-        if self.flash == Some(Flash::Save) && self.spans.is_empty() && cx.driver().shows_notice {
-            return Err(Error::invalid(
-                "a notice covers the zones and would be saved in their place; dismiss it first",
-            ));
-        }
         let body = self.body(|text| cx.encode_text(text, TEXT_RULES))?;
-        if self.delete_zone == Some(0) {
-            cx.driver().shows_notice = cx.purpose() == Purpose::Notice;
-        }
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
         if !self.spans.is_empty() {
@@ -179,7 +171,7 @@ impl Directives {
 }
 
 impl Command<Eq2013> for Directives {
-    const SPEC: Spec = Spec::one_shot("send_directives");
+    const SPEC: Spec = Spec::one_shot("send_directives").on_screen();
 
     fn ends(&self) -> Vec<String> {
         self.delete_zone.map(|zone| if zone == 0 { SCREEN.into() } else { zones::target(zone) }).into_iter().collect()

@@ -39,8 +39,6 @@ impl Default for Settings {
 pub struct Eq2013 {
     settings: Settings,
     replies: bool,
-    /// Zone 1 holds a notice, and the other zones are gone until it ends.
-    shows_notice: bool,
 }
 
 impl Driver for Eq2013 {
@@ -58,7 +56,7 @@ impl Driver for Eq2013 {
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
-        Ok(Eq2013 { settings, replies: profile.replies, shows_notice: false })
+        Ok(Eq2013 { settings, replies: profile.replies })
     }
 
     fn commands() -> Vec<Entry> {
@@ -93,9 +91,5 @@ impl Driver for Eq2013 {
 
     fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
         Ok(frame::exchange(bytes, Nature::Once, self.replies))
-    }
-
-    fn for_trial(&self) -> Self {
-        Eq2013 { shows_notice: false, ..self.clone() }
     }
 }

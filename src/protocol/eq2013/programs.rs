@@ -50,7 +50,7 @@ impl Command<Eq2013> for SelectProgram {
 pub struct NextProgram {}
 
 impl Command<Eq2013> for NextProgram {
-    const SPEC: Spec = Spec::one_shot("next_program");
+    const SPEC: Spec = Spec::one_shot("next_program").on_screen();
 
     fn ends(&self) -> Vec<String> {
         vec![SCREEN.into()]
@@ -66,7 +66,7 @@ impl Command<Eq2013> for NextProgram {
 pub struct PreviousProgram {}
 
 impl Command<Eq2013> for PreviousProgram {
-    const SPEC: Spec = Spec::one_shot("previous_program");
+    const SPEC: Spec = Spec::one_shot("previous_program").on_screen();
 
     fn ends(&self) -> Vec<String> {
         vec![SCREEN.into()]

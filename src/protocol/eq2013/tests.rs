@@ -247,15 +247,3 @@ fn an_empty_span_adds_nothing_unless_all_are_empty() {
     assert_eq!(frame(["1", "", "2"]), "!#001%C21%C22$$");
     assert_eq!(frame(["", "", ""]), "!#001%C2 $$");
 }
-
-#[test]
-fn a_notice_is_not_saved_in_place_of_the_zone_that_it_covers() {
-    let mut sign = sign();
-    sign.purpose = Purpose::Notice;
-    sign.ok("notify", json!("Fire drill"));
-    sign.purpose = Purpose::Command;
-    assert!(sign.error("save_zone", json!(1)).message.contains("dismiss"));
-    assert_eq!(sign.state()["flash_writes"], 0);
-    sign.ok("dismiss", json!({}));
-    assert_eq!(sent(&sign.ok("save_zone", json!(1))), "!#001%ZI01%ZF1$$");
-}

@@ -42,40 +42,40 @@ requests! {
     DrawPoints {
         #[serde(flatten)]
         points: Points,
-    } = 0x0204, Spec::one_shot("draw_points").main("points") => Done;
+    } = 0x0204, Spec::one_shot("draw_points").on_screen().main("points") => Done;
 
     /// Draws a horizontal or vertical line, both ends included.
-    DrawLine { from: Point, to: Point } = 0x0210, Spec::one_shot("draw_line") => Done, hooks;
+    DrawLine { from: Point, to: Point } = 0x0210, Spec::one_shot("draw_line").on_screen() => Done, hooks;
 
     /// Fills a rectangle with the brush colour.
     FillRectangle {
         #[serde(flatten)]
         area: Area,
-    } = 0x021C, Spec::one_shot("fill_rectangle") => Done;
+    } = 0x021C, Spec::one_shot("fill_rectangle").on_screen() => Done;
 
     /// Moves what a rectangle shows one pixel to the left.
     ShiftLeft {
         #[serde(flatten)]
         area: Area,
-    } = 0x0244, Spec::one_shot("shift_left") => Done;
+    } = 0x0244, Spec::one_shot("shift_left").on_screen() => Done;
 
     /// Moves what a rectangle shows one pixel to the right.
     ShiftRight {
         #[serde(flatten)]
         area: Area,
-    } = 0x0245, Spec::one_shot("shift_right") => Done;
+    } = 0x0245, Spec::one_shot("shift_right").on_screen() => Done;
 
     /// Moves what a rectangle shows one pixel up.
     ShiftUp {
         #[serde(flatten)]
         area: Area,
-    } = 0x0246, Spec::one_shot("shift_up") => Done;
+    } = 0x0246, Spec::one_shot("shift_up").on_screen() => Done;
 
     /// Moves what a rectangle shows one pixel down.
     ShiftDown {
         #[serde(flatten)]
         area: Area,
-    } = 0x0247, Spec::one_shot("shift_down") => Done;
+    } = 0x0247, Spec::one_shot("shift_down").on_screen() => Done;
 }
 
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]

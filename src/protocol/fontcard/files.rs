@@ -108,7 +108,7 @@ requests! {
     RunBatch {
         #[brw(args(charset))]
         name: Name,
-    } = 0x0507, Spec::one_shot("run_batch").main("name") => Done, hooks;
+    } = 0x0507, Spec::one_shot("run_batch").on_screen().main("name") => Done, hooks;
 
     /// Runs the commands of a batch file one by one at an interval, as for an animation.
     #[brw(import(charset: Charset))]
@@ -119,7 +119,7 @@ requests! {
         pace: Pace,
         #[brw(args(charset))]
         name: Name,
-    } = 0x0508, Spec::one_shot("start_batch_loop").main("name") => Done, hooks;
+    } = 0x0508, Spec::one_shot("start_batch_loop").on_screen().main("name") => Done, hooks;
 
     /// Stops the batch file that runs on a channel.
     StopBatchLoop {

@@ -41,7 +41,7 @@ requests! {
     } = 0x0304, Spec::standing("change_zone") => Done, hooks;
 
     /// Deletes a zone with its programs, saved or not.
-    DeleteZone { pub zone: Zones } = 0x0305, Spec::one_shot("delete_zone").main("zone") => Done, hooks;
+    DeleteZone { pub zone: Zones } = 0x0305, Spec::one_shot("delete_zone").on_screen().main("zone") => Done, hooks;
 
     /// Reads how many zones there are.
     GetZoneCount {} = 0x0300, Spec::query("get_zone_count") => Count;
@@ -87,7 +87,7 @@ requests! {
         pub zone: Zones,
         #[serde(flatten)]
         pub choice: Choice,
-    } = 0x030F, Spec::one_shot("delete_program").main("zone") => Done, hooks;
+    } = 0x030F, Spec::one_shot("delete_program").on_screen().main("zone") => Done, hooks;
 }
 
 /// The zone's number. The manual promises 1 to 3; a card may have more.
