@@ -7,7 +7,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Command, Cx, DeviceType, Driver, Entry, Error, Outcome, Permission, Property, PropertyKind, Spec};
+use super::{Code, Command, Cx, DeviceType, Driver, Entry, Error, Outcome, Permission, Property, PropertyKind, Spec};
 
 /// The root of the targets that set what the screen shows.
 pub const SCREEN: &str = "screen";
@@ -94,7 +94,11 @@ impl<D: Driver> Command<D> for Refresh {
             return Err(Error::unsupported("the device has nothing that can be asked now"));
         }
         for poll in polls {
-            cx.run(poll.command, serde_json::json!({})).await?;
+            match cx.run(poll.command, serde_json::json!({})).await {
+                // One query that this device refuses says nothing against the others.
+                Err(error) if error.code == Code::DeviceError => cx.warn(format!("{}: {error}", poll.command)),
+                outcome => outcome.map(drop)?,
+            }
         }
         Ok(None)
     }
