@@ -1,8 +1,6 @@
 //! An MQTT agent for serial displays. The product's interface is its topics, its configuration
 //! and its command line; see the README. The library exists for the binary alone.
 
-#![allow(dead_code, unused_imports)]
-
 mod agent;
 mod charset;
 mod cli;

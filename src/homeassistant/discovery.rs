@@ -24,14 +24,12 @@ pub(super) struct Discovery {
 
 impl Discovery {
     pub fn new(settings: &config::HomeAssistant, topics: &Topics, agent_name: &str) -> Self {
-        // What tells agents on one broker apart is their root topic, prefix and all.
-        let availability = topics.availability();
-        let root = availability.rsplit_once('/').map_or("", |(root, _)| root);
         Discovery {
             settings: settings.clone(),
             topics: topics.clone(),
             agent_name: agent_name.into(),
-            agent_id: root.rsplit_once('/').map_or_else(|| escape(root), |(prefix, name)| join(&escape(prefix), name)),
+            // Two agents on one broker may differ only in their prefix.
+            agent_id: join(&escape(topics.prefix()), agent_name),
         }
     }
 

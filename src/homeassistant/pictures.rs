@@ -51,7 +51,7 @@ impl Pictures {
         for view in devices {
             painters.entry(view.name.clone()).or_insert_with(|| self.start_painter(&view.name));
         }
-        painters.keys().map(|name| topic(&self.topics, name)).collect()
+        painters.keys().map(|name| self.topics.preview(name)).collect()
     }
 
     /// The device may look different now.
@@ -63,7 +63,7 @@ impl Pictures {
 
     fn start_painter(&self, device: &str) -> Painter {
         let (session, previews, interval) = (self.session.clone(), self.previews.clone(), self.interval);
-        let (topic, device) = (topic(&self.topics, device), device.to_owned());
+        let (topic, device) = (self.topics.preview(device), device.to_owned());
         let touched = Rc::new(Notify::new());
         let wanted = touched.clone();
         let paint = async move {
@@ -88,14 +88,8 @@ pub(super) fn entity(topics: &Topics, device: &str) -> Value {
     json!({
         "platform": "image",
         "name": "Preview",
-        "image_topic": topic(topics, device),
+        "image_topic": topics.preview(device),
         "content_type": "image/png",
         "availability": [{"topic": topics.availability()}],
     })
-}
-
-/// `preview`, beside the device's other topics.
-fn topic(topics: &Topics, device: &str) -> String {
-    let result = topics.result(device);
-    format!("{}/preview", result.rsplit_once('/').map_or("", |(device_root, _)| device_root))
 }

@@ -81,6 +81,7 @@ impl Hub {
             self.remove_device(&view, "the agent was stopped");
         }
         self.0.ports.borrow_mut().clear();
+        self.0.ledger.borrow_mut().mark_stopped();
         self.deliver();
     }
 

@@ -27,7 +27,9 @@ impl Hub {
 
     fn handle(&self, port: &Rc<Port>, device: String, event: DeviceEvent) {
         match event {
-            DeviceEvent::Started(ticket) => self.0.ledger.borrow_mut().start(ticket),
+            DeviceEvent::Started(ticket) if self.is_one_shot(ticket) => self.0.ledger.borrow_mut().start(ticket),
+            // Anything else may simply run again after a crash, so its frame waits for no journal.
+            DeviceEvent::Started(_) => {}
             DeviceEvent::Finished(ticket, verdict) => self.finish(ticket, verdict),
             DeviceEvent::State(group, value) => self.set_state(device, group, value),
             DeviceEvent::Availability(online) => {

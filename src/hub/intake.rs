@@ -79,7 +79,7 @@ impl Hub {
     }
 
     /// A command that is no longer known may have been one.
-    fn is_one_shot(&self, ticket: Ticket) -> bool {
+    pub(super) fn is_one_shot(&self, ticket: Ticket) -> bool {
         let (ledger, devices) = (self.0.ledger.borrow(), self.0.devices.borrow());
         let entry = ledger
             .get(ticket)

@@ -47,8 +47,8 @@ pub(super) struct Ledger {
     /// `state` differs from the state file's, or may.
     pub is_unsaved: bool,
     pub connected: Option<Stamp>,
-    /// Another process ran before this one, since the machine started.
-    pub is_restart: bool,
+    /// The process before this one was killed, and the machine has kept running.
+    pub follows_crash: bool,
     next_ticket: Ticket,
     open: BTreeMap<Ticket, Open>,
     unpublished: BTreeMap<Ticket, Finished>,
@@ -68,7 +68,7 @@ impl Ledger {
             state,
             is_unsaved: true,
             connected: found.connected,
-            is_restart: found.is_same_boot,
+            follows_crash: found.is_same_boot && !found.has_stopped,
             next_ticket: last_ticket.map_or(0, |last| last.wrapping_add(1)),
             open: BTreeMap::new(),
             unpublished: found.unpublished,
@@ -164,6 +164,10 @@ impl Ledger {
         let now = Stamp::now();
         self.connected = Some(now);
         self.journal.record(&Record::Connected(now));
+    }
+
+    pub fn mark_stopped(&mut self) {
+        self.journal.record(&Record::Stopped);
     }
 
     pub fn set_memory(&mut self, device: &str, memory: Memory) {

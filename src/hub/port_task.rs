@@ -83,8 +83,8 @@ impl PortTask {
         let reopen = if matches!(config.endpoint, Endpoint::Serial(_)) { REOPEN_SERIAL } else { REOPEN_NETWORK };
         let mut has_been_open = false;
         let silence = tokio::time::sleep_until((self.hub.0.started + RESTART_SILENCE).into());
-        let is_restart = self.hub.0.ledger.borrow().is_restart;
-        if is_restart && self.while_closed(silence).await.is_none() {
+        let follows_crash = self.hub.0.ledger.borrow().follows_crash;
+        if follows_crash && self.while_closed(silence).await.is_none() {
             return;
         }
         loop {

@@ -92,6 +92,14 @@ fn the_journal_tells_where_each_command_had_got_to() {
 }
 
 #[test]
+fn only_a_journal_that_ends_without_a_stop_tells_of_a_crash() {
+    let this_boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap();
+    let stopped = JOURNAL.replace("00000000-0000-4000-8000-000000000000", this_boot.trim());
+    let killed = stopped.replace("\"stopped\"\n", "");
+    assert_eq!([stopped, killed].map(|journal| open(journal.as_bytes()).0.follows_crash), [false, true]);
+}
+
+#[test]
 fn a_write_that_is_cut_short_never_parts_a_command_from_its_message() {
     let message = (11, checksum("display2mqtt/lobby/sign/cmd/text", b"Newer"));
     let (from, to) = (JOURNAL.find(r#"{"taken""#).unwrap(), JOURNAL.find(r#"{"started""#).unwrap());

@@ -12,6 +12,10 @@ impl Topics {
         Topics { prefix: prefix.into(), root: format!("{prefix}/{agent_id}") }
     }
 
+    pub fn prefix(&self) -> &str {
+        &self.prefix
+    }
+
     pub fn availability(&self) -> String {
         format!("{}/availability", self.root)
     }
@@ -54,6 +58,10 @@ impl Topics {
         format!("{}/{device}/availability", self.root)
     }
 
+    pub fn preview(&self, device: &str) -> String {
+        format!("{}/{device}/preview", self.root)
+    }
+
     pub fn state(&self, device: &str, group: &str) -> String {
         format!("{}/{device}/state/{group}", self.root)
     }
@@ -71,9 +79,11 @@ impl Topics {
         let is_shared = topic.strip_prefix(&self.prefix).is_some_and(|rest| rest.starts_with('/'));
         let has_a_meaning = matches!(
             levels[..],
-            [.., "cmd" | "state", _] | [.., "result" | "availability" | "info" | "health" | "watch" | "traffic"]
+            [.., "cmd" | "state", _]
+                | [.., "result" | "availability" | "info" | "health" | "watch" | "traffic" | "preview"]
         );
-        is_valid && !(is_shared && has_a_meaning)
+        let is_another_doors = matches!(levels[..], ["spBv1.0" | "homeassistant", ..]);
+        is_valid && !(is_shared && has_a_meaning) && !is_another_doors
     }
 }
 

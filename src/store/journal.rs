@@ -56,6 +56,8 @@ pub enum Record<C, R> {
     Connected(Stamp),
     Device(String, Box<Memory>),
     Note(String, Value),
+    /// The process has let its last frames and their pauses run out.
+    Stopped,
 }
 
 /// Where the former process had got to.
@@ -67,6 +69,7 @@ pub struct Recovered<C, R> {
     pub connected: Option<Stamp>,
     /// Whether the machine has kept running since, so that stamps can be compared.
     pub is_same_boot: bool,
+    pub has_stopped: bool,
 }
 
 pub struct Journal {
@@ -181,6 +184,7 @@ where
         received: VecDeque::new(),
         connected: None,
         is_same_boot: false,
+        has_stopped: false,
     };
     // Nothing has relied on a write that didn't finish.
     let written = content.windows(2).rposition(|pair| pair == b"\n\n").unwrap_or(0);
@@ -201,6 +205,7 @@ where
             Ok(Record::Received(packet_id, checksum)) => found.received.push_back((packet_id, checksum)),
             Ok(Record::Connected(stamp)) => found.connected = Some(stamp).filter(|_| found.is_same_boot),
             Ok(Record::Device(name, memory)) => drop(state.devices.insert(name, *memory)),
+            Ok(Record::Stopped) => found.has_stopped = true,
             Ok(Record::Note(key, value)) => drop(state.notes.insert(key, value)),
             Err(error) => {
                 tracing::warn!("the journal has a damaged line ({error}), so its commands may all have started");

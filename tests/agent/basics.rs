@@ -75,12 +75,12 @@ fn a_group_command_gets_a_result_from_each_member() {
 #[ignore = "needs Mosquitto"]
 fn types_share_a_port_without_a_pause_cut_short() {
     let mut site = Site::builder()
-        .line("bus", "ql62 qdm12864 fontcard", "baud = 9600\ntimeout_ms = 3000")
+        .line("bus", "ql62 eq2013 fontcard", "baud = 9600\ntimeout_ms = 3000")
         .device("caption", "ql62", "bus", "coalesce = false")
-        .device("lcd", "qdm12864", "bus", "coalesce = false")
+        .device("ticker", "eq2013", "bus", "coalesce = false")
         .device("sign", "fontcard", "bus", "coalesce = false")
         .start();
-    let devices = ["caption", "lcd", "sign"];
+    let devices = ["caption", "ticker", "sign"];
     for count in 1..=10 {
         devices.iter().for_each(|device| site.send(device, "text", count));
     }

@@ -280,14 +280,15 @@ fn a_result_also_goes_to_the_response_topic_with_its_correlation_data() {
 fn a_response_topic_cannot_command_impersonate_or_disconnect() {
     let site = Site::builder().patient_card().start();
     let deep = "a/".repeat(300);
-    let topics = ["display2mqtt/gate/sign/cmd/text", "display2mqtt/gate/health", "$SYS/x", "a/#", &deep];
+    let topics =
+        ["display2mqtt/gate/sign/cmd/text", "display2mqtt/gate/health", "spBv1.0/a/DCMD/b/c", "$SYS/x", "a/#", &deep];
     for topic in topics {
         send_v5("mosquitto_pub", &site, "text", named(&topic[..3]), &["-D", "publish", "response-topic", topic]);
         site.catch_up();
     }
     site.deliver("sign", "speak", "end");
     let agent = site.agent.as_ref().unwrap();
-    eventually("five warnings", || (agent.times_logged("be a response topic") == 5).then_some(()));
+    eventually("the warnings", || (agent.times_logged("be a response topic") == topics.len()).then_some(()));
     assert!(topics.iter().all(|topic| site.client.all(topic).is_empty()));
     assert_eq!(site.client.all(&Site::topic("availability")), ["online"]);
 }

@@ -1,7 +1,5 @@
 //! A broker, simulated lines and an agent, each a process of the test's own.
 
-#![allow(dead_code, unused_imports)]
-
 mod broker;
 mod client;
 pub mod faults;
