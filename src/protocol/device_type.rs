@@ -22,6 +22,7 @@ pub struct Profile {
     pub assets_dir: Option<PathBuf>,
 }
 
+#[cfg(any(test, fuzzing))]
 impl Profile {
     /// A device as it leaves the factory.
     pub fn factory(facts: &Facts) -> Self {

@@ -31,7 +31,7 @@ pub use driver::{Cadence, Decoded, Driver, Facts, Poll};
 pub use error::{Code, Error};
 pub use exchange::{Exchange, Expect, Matcher, Nature, Scan};
 pub use job::{Answer, Job, Moment, Step, Work};
-pub use property::{Property, PropertyKind, Reader, Writer};
+pub use property::{Property, PropertyKind, Writer};
 
 /// Every device type.
 pub static TYPES: &[&DeviceType] = &[&fontcard::TYPE, &a6000::TYPE, &ql62::TYPE, &eq2013::TYPE, &qdm12864::TYPE];

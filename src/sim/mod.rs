@@ -19,7 +19,9 @@ use serde_json::Value;
 
 use crate::protocol::{DeviceType, Scan};
 
-pub use bench::{Arrival, Bench, Observation, Unit};
+#[cfg(test)]
+pub use bench::Arrival;
+pub use bench::{Bench, Observation, Unit};
 pub use outlet::Outlet;
 pub use picture::{Picture, Rgb};
 pub use rehearsal::{Rehearsal, Run};

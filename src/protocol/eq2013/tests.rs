@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::frame::scan_reply;
 use super::{Eq2013, TYPE};
 use crate::charset::Charset;
-use crate::protocol::{Code, Decoded, Driver, Effect, Expect, Profile, Purpose, Scan};
+use crate::protocol::{Code, Decoded, Driver, Effect, Expect, Profile, Scan};
 use crate::sim::{Picture, Rehearsal, Run};
 
 fn sign() -> Rehearsal {

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::standard::{Align, Brightness, Clear, Power, Reboot};
 use super::{
-    Cadence, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Poll, Profile, Property, PropertyKind,
+    Cadence, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Poll, Profile, Property, PropertyKind,
 };
 use frame::BROADCAST;
 

@@ -13,7 +13,7 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 pub use broker::Broker;
-pub use client::{Client, Received};
+pub use client::Client;
 pub use line::Line;
 pub use process::{Process, binary};
 pub use site::{Site, SiteBuilder};
