@@ -6,9 +6,9 @@
 mod check;
 mod describe;
 
-use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
-use schemars::transform::RecursiveTransform;
+use schemars::transform::{RecursiveTransform, Transform};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::Value;
 
 pub use check::{Problem, Reading, check};
@@ -16,11 +16,14 @@ pub use describe::{allows_type, describe};
 
 /// A type's schema, self-contained, in which an object has only the properties it lists.
 pub fn of<T: JsonSchema>() -> Value {
-    let settings = SchemaSettings::draft2020_12().with(|settings| {
-        settings.inline_subschemas = true;
-        settings.meta_schema = None;
-    });
-    let close = RecursiveTransform(|schema: &mut schemars::Schema| {
+    generate(T::json_schema)
+}
+
+/// Not generic, since there are hundreds of such types.
+#[inline(never)]
+fn generate(describe: fn(&mut SchemaGenerator) -> Schema) -> Value {
+    let settings = SchemaSettings::draft2020_12().with(|settings| settings.inline_subschemas = true);
+    let mut close = RecursiveTransform(|schema: &mut Schema| {
         let is_object = schema.get("type").is_some_and(|_| allows_type(schema.as_value(), "object"));
         if is_object && schema.get("additionalProperties").is_none() {
             schema.insert("additionalProperties".into(), false.into());
@@ -30,7 +33,8 @@ pub fn of<T: JsonSchema>() -> Value {
             *text = text.split_whitespace().collect::<Vec<_>>().join(" ");
         }
     });
-    let mut schema = settings.with_transform(close).into_generator().into_root_schema_for::<T>();
+    let mut schema = describe(&mut settings.into_generator());
+    close.transform(&mut schema);
     schema.remove("title");
     schema.to_value()
 }

@@ -105,7 +105,8 @@ struct Glyph {
     rows: [u16; 16],
 }
 
-static FONT: LazyLock<Mutex<Unifont>> = LazyLock::new(|| Mutex::new(Unifont::open()));
+/// Boxed, or its page table would take 139 kB of the binary.
+static FONT: LazyLock<Mutex<Box<Unifont>>> = LazyLock::new(|| Mutex::new(Box::new(Unifont::open())));
 
 impl Glyph {
     fn of(c: char) -> Glyph {
