@@ -12,6 +12,7 @@ displays:
   vars:
     ansible_ssh_common_args: ${ssh_options[*]}
     ansible_python_interpreter: /usr/bin/python3
+    ansible_become: false
     ansible_pipelining: true
     ansible_timeout: 60
     display2mqtt_packages: $work
@@ -44,8 +45,7 @@ cp "$(package amd64)" "$work"
 first=$(dpkg-deb --field "$(package amd64)" Version)
 next=$(dpkg-deb --field "$(next_package)" Version)
 good='address = 0x0101'
-boot
-plug
+boot -device "$adapter"
 
 expect "the first run succeeds" play first "$first" "$good"
 expect "and leaves a healthy agent" runs "$first" "$good"

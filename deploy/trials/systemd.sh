@@ -20,6 +20,7 @@ blank_card() {
     await "the card is blank after a power cut" card_shows '""'
 }
 
+# shellcheck disable=SC2119 # The adapter is plugged in later.
 boot
 
 echo '== Installation'
@@ -112,12 +113,11 @@ expect "the agent is restarted" is_other_process "$pid"
 await "with its configuration" is_healthy
 
 echo '== Reboot'
-boot_id=$(vm cat /proc/sys/kernel/random/boot_id)
 vm systemctl reboot || true
-await "the machine goes down" grep 'Restarting system' "$work/console.log"
+await "the machine goes down" test ! -e "$work/monitor"
 blank_card
+power_on -device "$adapter"
 await "the text is back, though it was never retained" card_shows 'Gate 8'
-await "after a real reboot" vm "! grep $boot_id /proc/sys/kernel/random/boot_id"
 
 echo '== Removal'
 expect "removal stops the agent and keeps its state" \

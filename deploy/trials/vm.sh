@@ -1,10 +1,11 @@
 # shellcheck shell=bash
 # A Debian 12 machine with systemd and its own Mosquitto. Its FTDI adapter leads to a simulated font card on the host.
-# It reaches no network, and forgets everything when it stops.
+# It reaches no network, and each trial starts from a fresh copy of its disk.
 # shellcheck source=deploy/trials/common.sh
 . "$(dirname "$0")/common.sh"
 
 image=$PWD/target/vm
+adapter=usb-serial,chardev=card,id=adapter,serial=A50285BI
 ssh_port=$(free_port)
 ssh_options=(-F none -i "$image/key" -o "Port=$ssh_port" -o User=root -o BatchMode=yes -o ConnectTimeout=30
     -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null -o LogLevel=error -o ServerAliveInterval=20)
@@ -39,7 +40,7 @@ monitor() {
 }
 
 plug() {
-    monitor 'device_add usb-serial,chardev=card,id=adapter,serial=A50285BI'
+    monitor "device_add $adapter"
 }
 
 unplug() {
@@ -55,8 +56,8 @@ card_shows() {
     shows "$work/card.log" "$1"
 }
 
+# boot [QEMU_OPTION]...
 boot() {
-    local card_port
     [ -f "$image/disk" ] || make_image
     card_port=$(free_port)
     mkfifo "$work/card.in"
@@ -65,12 +66,18 @@ boot() {
     "$(unpack amd64)" simulate fontcard --at "tcp://127.0.0.1:$card_port" --resolution-ms 200 \
         <"$work/card.in" >"$work/card.log" &
     await "the simulated card listens" grep endpoint "$work/card.log"
-    qemu-system-x86_64 -accel "${ACCEL:-tcg}" -m 1024 -display none -serial "file:$work/console.log" \
-        -monitor "unix:$work/monitor,server,nowait" -drive "file=$image/disk,format=raw,if=virtio,snapshot=on" \
+    cp --sparse=always "$image/disk" "$work/disk"
+    power_on "$@"
+}
+
+# A reboot ends QEMU, whose emulator is many times slower after a reset than after a fresh start.
+power_on() {
+    qemu-system-x86_64 -m 1024 -no-reboot -display none -serial "file:$work/console.log" \
+        -monitor "unix:$work/monitor,server,nowait" -drive "file=$work/disk,format=raw,if=virtio,cache=unsafe" \
         -kernel "$image/root/vmlinuz" -initrd "$image/root/initrd.img" \
         -append 'root=/dev/vda rw console=ttyS0 quiet mitigations=off' \
         -nic "user,model=virtio-net-pci,restrict=on,hostfwd=tcp:127.0.0.1:$ssh_port-:22" \
-        -device qemu-xhci -chardev "socket,id=card,host=127.0.0.1,port=$card_port,nodelay=on" &
+        -device qemu-xhci -chardev "socket,id=card,host=127.0.0.1,port=$card_port,nodelay=on" "$@" &
     await "the machine boots" vm systemctl is-active mosquitto
 }
 
