@@ -4,12 +4,12 @@
 #   deploy/build-debs.sh [amd64] [arm64] [armhf]     default: all three
 #
 # REVISION (default 1) is the version's part after the hyphen; DEBFULLNAME and DEBEMAIL name the maintainer.
-# docs/deployment.md lists the tools that it needs.
+# LARGEST_BINARY is the limit in bytes. docs/deployment.md lists the tools that it needs.
 set -euo pipefail
 umask 022
 cd "$(dirname "$0")/.."
 
-LARGEST_BINARY=8000000
+LARGEST_BINARY=${LARGEST_BINARY:-8000000}
 declare -A RUST_TARGET=([amd64]=x86_64-unknown-linux-gnu [arm64]=aarch64-unknown-linux-gnu
     [armhf]=armv7-unknown-linux-gnueabihf)
 declare -A GNU_TARGET=([amd64]=x86_64-linux-gnu [arm64]=aarch64-linux-gnu [armhf]=arm-linux-gnueabihf)
