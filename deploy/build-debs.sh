@@ -41,9 +41,8 @@ check_tools() {
 
 compile() {
     local target=${RUST_TARGET[$1]}
-    # A panic aborts, so the tables for unwinding would only make the binary a tenth larger.
-    RUSTFLAGS="${RUSTFLAGS:-} -C force-unwind-tables=no" cargo build --release --locked --no-default-features --target "$target" \
-        --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'"
+    cargo rustc --release --locked --no-default-features --bin display2mqtt --target "$target" \
+        --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'" -- -C "link-arg=-Wl,-T,$PWD/deploy/no-unwind-tables.ld"
 }
 
 third_party_licenses() {

@@ -40,6 +40,7 @@ impl Agent {
         Ok(Agent { config, hub, doors })
     }
 
+    #[cfg(feature = "demo")]
     pub fn hub(&self) -> &Hub {
         &self.hub
     }

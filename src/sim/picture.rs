@@ -1,8 +1,6 @@
 //! Pixels, and the bitmap font that stands in for the devices' own.
 
-use std::sync::{LazyLock, Mutex, PoisonError};
-
-use unifont_bitmap::Unifont;
+use std::sync::LazyLock;
 
 pub type Rgb = [u8; 3];
 
@@ -105,20 +103,20 @@ struct Glyph {
     rows: [u16; 16],
 }
 
-/// Boxed, or its page table would take 139 kB of the binary.
-static FONT: LazyLock<Mutex<Box<Unifont>>> = LazyLock::new(|| Mutex::new(Box::new(Unifont::open())));
+/// As `build/glyphs.rs` lays it out.
+static FONT: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let deflated = include_bytes!(concat!(env!("OUT_DIR"), "/glyphs"));
+    miniz_oxide::inflate::decompress_to_vec(deflated).expect("the build deflated it")
+});
 
 impl Glyph {
     fn of(c: char) -> Glyph {
-        let mut font = FONT.lock().unwrap_or_else(PoisonError::into_inner);
-        // The devices' fonts end with the first plane, which also bounds the font's page cache.
-        let bitmap = font.load_bitmap(u32::from(c).min(0xFFFD));
-        let bytes = bitmap.get_bytes();
-        let row = |row: usize| match bitmap.is_wide() {
-            true => u16::from_be_bytes([bytes[2 * row], bytes[2 * row + 1]]),
-            false => u16::from(bytes[row]) << if c.is_ascii() { 8 } else { 4 },
-        };
-        Glyph { c, rows: std::array::from_fn(row) }
+        let (records, _) = FONT.as_chunks::<34>();
+        let word = |record: &[u8; 34], index: usize| u16::from_be_bytes([record[2 * index], record[2 * index + 1]]);
+        // What the font lacks gets its last glyph, the replacement character.
+        let place = records.binary_search_by_key(&u32::from(c), |record| word(record, 0).into());
+        let record = &records[place.unwrap_or(records.len() - 1)];
+        Glyph { c, rows: std::array::from_fn(|row| word(record, 1 + row)) }
     }
 
     fn width_of(c: char, size: i32) -> i32 {
