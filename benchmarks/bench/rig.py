@@ -98,6 +98,7 @@ class Rig(ExitStack):
     def __init__(self, programs: Programs) -> None:
         super().__init__()
         self.programs = programs
+        self.launcher: list[str] = []
         self.dir = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.tmpfs = Path(self.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm")))
         self.port = free_port()
@@ -137,7 +138,7 @@ class Rig(ExitStack):
             f"[agent]\nid = '{name}'\nstate_dir = '{self.dir / name}'\nruntime_dir = '{self.tmpfs / name}'\n"
             f"{agent_keys}\n[mqtt]\nurl = 'mqtt://127.0.0.1:{self.port}'\n{tables}"
         )
-        return self.spawn([self.programs.agent, "run", "--config", config])
+        return self.spawn([*self.launcher, self.programs.agent, "run", "--config", config])
 
     def simulator(self, kind: str, *flags: str) -> tuple[Path, Path]:
         """Its port, and the file of its observations."""

@@ -4,6 +4,7 @@ import json
 import random
 import statistics
 import struct
+import subprocess
 import time
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,8 +16,7 @@ TYPES = ["fontcard", "a6000", "ql62", "eq2013", "qdm12864"]
 DEFAULT_MARGIN_S = 0.002
 
 
-def idle(rig: Rig) -> Iterator[str]:
-    """Memory and CPU with one device of each type, polled at the default rate, and discovery on."""
+def start_five_devices(rig: Rig) -> "subprocess.Popen[bytes]":
     tables = ""
     for kind in TYPES:
         link, _ = rig.simulator(kind, "--paced", "--resolution-ms", "100")
@@ -24,6 +24,10 @@ def idle(rig: Rig) -> Iterator[str]:
         tables += device_table(kind, kind, kind, "replies = true" if kind in ("ql62", "qdm12864") else "")
     agent = rig.agent("bench", tables)
     rig.wait_online()
+    return agent
+
+
+def show_on_all(rig: Rig) -> None:
     results = rig.watch("display2mqtt/bench/+/result")
     for kind in TYPES:
         command, payload = ("select_input", "hdmi2") if kind == "a6000" else ("text", "Welcome")
@@ -31,6 +35,12 @@ def idle(rig: Rig) -> Iterator[str]:
     wait_for(
         "the results", lambda: sum(result["status"] in ("confirmed", "sent") for *_, result in results) == len(TYPES)
     )
+
+
+def idle(rig: Rig) -> Iterator[str]:
+    """Memory and CPU with one device of each type, polled at the default rate, and discovery on."""
+    agent = start_five_devices(rig)
+    show_on_all(rig)
     time.sleep(5)
     yield f"CPU over a minute: {cpu_percent(agent.pid, lambda: time.sleep(60)):.3f}% of a core"
     yield f"peak RSS: {peak_rss_mib(agent.pid):.1f} MiB"

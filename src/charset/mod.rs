@@ -3,6 +3,8 @@
 mod nearest;
 mod repertoire;
 
+use std::borrow::Cow;
+
 use unicode_normalization::UnicodeNormalization;
 
 pub use repertoire::Charset;
@@ -53,7 +55,8 @@ const MAX_SUBSTITUTIONS: usize = 16;
 
 pub fn encode(text: &str, rules: Rules) -> Encoded {
     let mut encoded = Encoded::default();
-    let mut chars = text.nfc().peekable();
+    let composed = if text.is_ascii() { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) };
+    let mut chars = composed.chars().peekable();
     while let Some(wanted) = chars.next() {
         match wanted {
             '\r' if chars.peek() == Some(&'\n') => {}
@@ -77,6 +80,11 @@ pub fn encode(text: &str, rules: Rules) -> Encoded {
 /// Appends a character, unless the charset lacks it.
 fn push(c: char, rules: Rules, bytes: &mut Vec<u8>) -> bool {
     let widen = c.is_ascii() && (rules.full_width || rules.reserved.contains(c));
+    // GB2312's third row is ASCII in order, but for two signs. The encoder would search for each.
+    if widen && rules.charset == Charset::Gb2312 && c.is_ascii_graphic() && !matches!(c, '$' | '~') {
+        bytes.extend([0xA3, c as u8 | 0x80]);
+        return true;
+    }
     rules.charset.push(if widen { full_width(c) } else { c }, bytes)
 }
 

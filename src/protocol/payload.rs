@@ -70,7 +70,10 @@ pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Optio
         return Err(Error { code, ..Error::too_long("the payload", payload.len(), limit, "bytes") });
     }
     let text = as_text(payload)?;
-    let mut params = if is_object(text) { object(entry, text)? } else { main_parameter(entry, text)? };
+    if !is_object(text) {
+        return Ok((entry.invoke(main_parameter(entry, text)?.into())?, Options::default()));
+    }
+    let mut params = object(entry, text)?;
     let options = take_options(&mut params)?;
     if params.keys().any(|key| entry.schema()["properties"].get(key).is_none()) {
         // The name may be a misspelt option, which only the full schema can suggest.

@@ -62,18 +62,20 @@ impl Checker {
         if !alternatives(schema).is_empty() {
             return self.one_of(schema, value, path);
         }
-        let converted = (self.reading == Reading::Lenient).then(|| convert(schema, value)).flatten();
-        if !fits(schema, converted.as_ref().unwrap_or(value)) {
-            return self.mismatch(schema, value, path);
-        }
-        if let Some(converted) = converted {
-            *value = converted;
+        if !fits(schema, value) {
+            match convert(schema, value).filter(|converted| self.reading == Reading::Lenient && fits(schema, converted))
+            {
+                Some(converted) => *value = converted,
+                None => return self.mismatch(schema, value, path),
+            }
         }
         match value {
             Value::Object(object) => self.object(schema, object, path),
-            Value::String(text) => self.length(schema, text.chars().count(), "Length", "characters", path),
+            Value::String(text) => {
+                self.length(schema, text.chars().count(), ["minLength", "maxLength"], "characters", path)
+            }
             Value::Array(items) => {
-                self.length(schema, items.len(), "Items", "items", path);
+                self.length(schema, items.len(), ["minItems", "maxItems"], "items", path);
                 for (index, item) in items.iter_mut().enumerate() {
                     let own = schema["prefixItems"].get(index).unwrap_or(&schema["items"]);
                     self.value(own, item, &format!("{path}[{index}]"));
@@ -117,7 +119,7 @@ impl Checker {
             if self.problems.len() == MAX_PROBLEMS {
                 return;
             }
-            match properties.get(key).unwrap_or(&schema["additionalProperties"]) {
+            match properties.get(key).unwrap_or_else(|| &schema["additionalProperties"]) {
                 Value::Bool(false) => {
                     let known = properties.as_object().into_iter().flat_map(Map::keys);
                     let complaint = match nearest(key, known.map(String::as_str)) {
@@ -135,9 +137,9 @@ impl Checker {
         }
     }
 
-    fn length(&mut self, schema: &Value, length: usize, keyword: &str, unit: &str, path: &str) {
-        let bound = |end: &str| schema.get(format!("{end}{keyword}")).and_then(Value::as_u64);
-        let complaint = match (bound("min"), bound("max"), length as u64) {
+    fn length(&mut self, schema: &Value, length: usize, bounds: [&str; 2], unit: &str, path: &str) {
+        let [min, max] = bounds.map(|keyword| schema.get(keyword).and_then(Value::as_u64));
+        let complaint = match (min, max, length as u64) {
             (Some(min), Some(max), length) if min == max && length != min => format!("exactly {min}"),
             (Some(min), _, length) if length < min => format!("at least {min}"),
             (_, Some(max), length) if length > max => format!("at most {max}"),
@@ -161,7 +163,7 @@ fn type_name(value: &Value) -> &'static str {
 
 fn has_type(schema: &Value, value: &Value) -> bool {
     let own = type_name(value);
-    schema.get("type").is_none() || types(schema).any(|name| name == own || (name, own) == ("number", "integer"))
+    types(schema).any(|name| name == own || (name, own) == ("number", "integer")) || schema.get("type").is_none()
 }
 
 /// Whether the value is right, leaving aside what it contains.
