@@ -12,7 +12,7 @@ import sys
 from typing import Any
 
 import pysparkplug as psp
-from paho.mqtt import client as mqtt  # type: ignore[import-untyped]
+from paho.mqtt import client as mqtt
 
 # The library's own Metric leaves out the properties, so those are read with its protobuf class.
 from pysparkplug._protobuf import Payload
