@@ -148,8 +148,11 @@ def fit_a_phone(page: Page) -> None:
     for view in ["Traffic", "Displays"]:
         page.get_by_role("link", name=view).click()
         expect(page.get_by_role("region", name=view)).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360, view
         photograph(page, f"phone-{view.lower()}")
+        too_wide = page.locator("body *").evaluate_all(
+            "all => all.filter(one => one.getBoundingClientRect().right > 360).map(one => one.outerHTML.slice(0, 80))"
+        )
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, (view, too_wide[:5])
     dialog = choose(page, "sign", "text")
     expect(dialog.get_by_role("button", name="Send")).to_be_in_viewport()
     photograph(page, "phone-form")
