@@ -9,6 +9,11 @@ from .single import freshness, idle, startup, upload
 FIGURES = {figure.__name__: figure for figure in (latency, burst, idle, upload, freshness, scale, startup, fleet)}
 
 
+def cpu_ticks() -> list[int]:
+    """The machine's, by kind. The last kind is stolen time, which spoils a virtual machine's timings."""
+    return [int(ticks) for ticks in Path("/proc/stat").read_text().split()[1:9]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benchmarks/run")
     parser.add_argument("--agent", type=Path, required=True)
@@ -19,9 +24,12 @@ def main() -> None:
         parser.error(f"there is no figure called {name}")
     for name in arguments.figures or FIGURES:
         print(f"{name}: {FIGURES[name].__doc__}", flush=True)
+        before = cpu_ticks()
         with Rig(Programs(arguments.agent, arguments.node_red)) as rig:
             for line in FIGURES[name](rig):
                 print(f"  {line}", flush=True)
+        spent = [now - then for now, then in zip(cpu_ticks(), before, strict=True)]
+        print(f"  (the hypervisor withheld {spent[-1] / sum(spent):.1%} of the CPU time)", flush=True)
 
 
 main()
