@@ -20,7 +20,6 @@ host=$(dpkg --print-architecture)
 version=$(cargo pkgid | sed 's/.*[#@]//; s/-/~/')-${REVISION:-1}
 maintainer="${DEBFULLNAME:-The display2mqtt contributors} <${DEBEMAIL:-packages@display2mqtt.invalid}>"
 SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
-export SOURCE_DATE_EPOCH
 
 fail() {
     echo "$0: $*" >&2
@@ -96,6 +95,8 @@ package() {
 # This machine's own binary is always built, since it writes the man pages.
 for arch in "$host" "$@"; do check_tools "$arch"; done
 for arch in "$host" "$@"; do compile "$arch"; done
+# Only now, or every commit would rebuild the crates that hold C.
+export SOURCE_DATE_EPOCH
 rm -rf "$out/stage"
 stage_common "$out/stage/common"
 for arch in "$@"; do package "$arch"; done
