@@ -9,6 +9,7 @@ mod cli;
 mod commission;
 mod delivery;
 mod demo;
+mod examples;
 mod homeassistant;
 mod lifecycle;
 mod line_faults;
