@@ -53,9 +53,11 @@ mqtt = { url = "mqtts://localhost:$site_tls", ca_file = "$certificate" }
 END
 simulator=$(unpack "$(dpkg --print-architecture)")
 for type in fontcard a6000 ql62 eq2013 qdm12864; do
-    "$simulator" simulate "$type" --at "$work/$type.pty" </dev/null >"$work/$type.log" &
+    # No pty, since qemu-user 7.2 lacks the TCGETS2 call by which a port gets its rate.
+    endpoint=tcp://127.0.0.1:$(free_port)
+    "$simulator" simulate "$type" --at "$endpoint" </dev/null >"$work/$type.log" &
     cat >>"$work/config.toml" <<END
-ports.$type = { endpoint = "$work/$type.pty", baud = 9600, timeout_ms = 3000 }
+ports.$type = { endpoint = "$endpoint", baud = 9600, timeout_ms = 3000 }
 devices.$type = { type = "$type", port = "$type", groups = ["hall"] }
 END
 done
