@@ -17,6 +17,8 @@ BAUD = 115200
 FLOOR = "mosquitto_sub"
 LATENCY_ROUNDS = 1000
 BURST_LENGTH = 500
+# As in systemd/display2mqtt.service.
+SERVICE_NICE = -10
 # The header, and four digits of two bytes each.
 FRAME_BYTES = 14
 # How often the reader of a burst looks, which bounds what it knows of each frame's time.
@@ -98,7 +100,15 @@ def burst(rig: Rig) -> Iterator[str]:
     """Short captions back to back, as a share of what the wire and the pause allow."""
     contenders = [contender for contender in start_all(rig) if contender.name != FLOOR]
     period = wire_time(FRAME_BYTES, BAUD) + CAPTION_PAUSE_S
-    for weather, spinners in (("idle", 0), ("all cores busy", os.cpu_count() or 1)):
+    cores = os.cpu_count() or 1
+    for weather, spinners, nice in (("idle", 0, 0), ("busy", cores, 0), ("busy, raised priority", cores, SERVICE_NICE)):
+        try:
+            for contender in contenders:
+                for thread in os.listdir(f"/proc/{contender.pid}/task"):
+                    os.setpriority(os.PRIO_PROCESS, int(thread), nice)
+        except PermissionError:
+            yield f"{weather}: not measured, since nice {nice} needs root"
+            continue
         with ExitStack() as load:
             for _ in range(spinners):
                 load.callback(rig.spawn([sys.executable, "-c", "while True: pass"]).kill)

@@ -27,6 +27,7 @@ echo '== Installation'
 vm 'cat >first.deb' <"$(package amd64)"
 expect "the package installs" vm dpkg -i first.deb
 expect "the service runs and is enabled" vm 'systemctl is-active display2mqtt && systemctl is-enabled display2mqtt'
+expect "at a raised priority" vm "ps -o ni= -p $(property MainPID) | grep -w -- -10"
 exposure=$(vm systemd-analyze security display2mqtt | grep -oP 'Overall exposure.*: \K[0-9.]+')
 expect "systemd-analyze security scores $exposure" test "${exposure/./}" -le 20
 
