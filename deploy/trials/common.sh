@@ -6,7 +6,7 @@ cd "$(dirname "$0")/../.."
 work=$PWD/target/trials/$(basename "$0" .sh)
 rm -rf "$work"
 mkdir -p "$work"
-trap 'jobs -p | xargs -r kill 2>/dev/null; wait' EXIT
+trap 'jobs -p | xargs -r kill 2>/dev/null || true; wait' EXIT
 
 fail() {
     echo "FAILED: $*; see $work" >&2
