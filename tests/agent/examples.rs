@@ -1,8 +1,6 @@
 //! The commands of the README and of docs/mqtt.md, as they are written there.
 
-use std::process::Command;
-
-use crate::support::{Process, Site};
+use crate::support::Site;
 
 const PAGES: [&str; 2] = [include_str!("../../README.md"), include_str!("../../docs/mqtt.md")];
 
@@ -12,8 +10,7 @@ fn a_font_card_confirms_each_command_of_the_introduction() {
     let mut site = Site::builder().alone("entrance", "fontcard", "").start();
     for line in PAGES.iter().flat_map(|page| page.lines()).filter(|line| line.starts_with("mosquitto_pub")) {
         let mark = site.client.mark();
-        let line = format!("exec {line} -h 127.0.0.1 -p {}", site.broker.port);
-        assert!(Process::spawn(Command::new("sh").args(["-c", &line])).wait().success(), "{line}");
+        site.broker.run_client(line);
         assert_eq!(site.client.next(&Site::topic("entrance/result"), mark, |_| true)["status"], "confirmed", "{line}");
     }
     site.line("entrance").shows(0, "Full");

@@ -45,14 +45,12 @@ fn the_pages_commands_work_for_an_operator() {
     let mut answers = Vec::new();
     for line in PAGE.lines().filter(|line| line.starts_with("mosquitto_") && line.contains("display2mqtt/")) {
         let mark = site.client.mark();
-        let line = format!("exec {line} -h 127.0.0.1 -p {} -u operator -P {PASSWORD}", site.broker.port);
-        let mut process = Process::spawn(Command::new("sh").args(["-c", &line]));
-        assert!(process.wait().success(), "{line}");
+        let process = site.broker.run_client(&format!("{line} -u operator -P {PASSWORD}"));
         if let Some((device_topic, _)) = line.split(' ').find_map(|word| word.split_once("/cmd/")) {
             assert_eq!(site.client.next(&format!("{device_topic}/result"), mark, |_| true)["status"], "confirmed");
         }
         if !line.contains("mosquitto_pub") {
-            answers.push(process.stdout.wait(&line, |lines| serde_json::from_str::<Value>(lines.first()?).ok()));
+            answers.push(process.stdout.wait(line, |lines| serde_json::from_str::<Value>(lines.first()?).ok()));
         }
     }
     assert!(answers[0]["cards"].is_object() && answers[1]["command"] == "brightness", "{answers:?}");

@@ -41,6 +41,15 @@ impl Broker {
         eventually("Mosquitto to listen", || TcpStream::connect(("127.0.0.1", self.port)).ok());
     }
 
+    /// Runs a shell line that calls one of Mosquitto's clients, aimed at this broker. It must succeed.
+    #[track_caller]
+    pub fn run_client(&self, line: &str) -> Process {
+        let line = format!("exec {line} -h 127.0.0.1 -p {}", self.port);
+        let mut process = Process::spawn(Command::new("sh").args(["-c", &line]));
+        assert!(process.wait().success(), "{line}");
+        process
+    }
+
     pub fn url(&self) -> String {
         format!("mqtt://127.0.0.1:{}", self.port)
     }
