@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
-from .rig import Programs, Rig, device_table, port_table
+from .rig import Programs, Rig, lone_caption
 from .single import show_on_all, start_five_devices
 
 # A longer pattern tells more instances of a generic function apart, and goes out of date sooner.
@@ -52,7 +52,7 @@ def five_devices(rig: Rig) -> "subprocess.Popen[bytes]":
 
 def captions(rig: Rig) -> "subprocess.Popen[bytes]":
     pty = rig.pty()
-    process = rig.agent("bench", port_table("line", pty.path) + device_table("caption", "ql62", "line"))
+    process = rig.agent("bench", lone_caption(pty))
     rig.wait_online()
     for count in range(6):
         pty.drain(0.5)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from .contenders import FRAME_BYTES
-from .rig import CAPTION_PAUSE_S, Pty, Rig, cpu_percent, device_table, peak_rss_mib, port_table, wire_time
+from .rig import CAPTION_PAUSE_S, Pty, Rig, cpu_percent, device_table, lone_caption, peak_rss_mib, port_table, wire_time
 from .single import DEFAULT_MARGIN_S
 
 DEVICES_A_PORT = 10
@@ -64,9 +64,7 @@ def fleet(rig: Rig) -> Iterator[str]:
     """One group command to 200 agents, and their return after the broker has restarted."""
     ptys = [rig.pty() for _ in range(AGENTS)]
     for number, pty in enumerate(ptys):
-        rig.agent(
-            f"pi{number}", port_table("line", pty.path) + device_table("caption", "ql62", "line", "groups = ['all']")
-        )
+        rig.agent(f"pi{number}", lone_caption(pty, "groups = ['all']"))
     rig.wait_online(AGENTS)
     times_ms = []
     for count in range(10):

@@ -202,3 +202,8 @@ def port_table(name: str, endpoint: str | Path, keys: str = "") -> str:
 
 def device_table(name: str, kind: str, port: str, keys: str = "") -> str:
     return f"[devices.{name}]\ntype = '{kind}'\nport = '{port}'\n{keys}\n"
+
+
+def lone_caption(pty: Pty, keys: str = "") -> str:
+    """The tables of a QL62 called `caption`, alone on this port."""
+    return port_table("line", pty.path) + device_table("caption", "ql62", "line", keys)

@@ -10,7 +10,17 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from .contenders import FRAME_BYTES
-from .rig import CAPTION_PAUSE_S, Rig, cpu_percent, device_table, peak_rss_mib, port_table, wait_for, wire_time
+from .rig import (
+    CAPTION_PAUSE_S,
+    Rig,
+    cpu_percent,
+    device_table,
+    lone_caption,
+    peak_rss_mib,
+    port_table,
+    wait_for,
+    wire_time,
+)
 
 TYPES = ["fontcard", "a6000", "ql62", "eq2013", "qdm12864"]
 DEFAULT_MARGIN_S = 0.002
@@ -70,7 +80,7 @@ def upload(rig: Rig) -> Iterator[str]:
 def freshness(rig: Rig) -> Iterator[str]:
     """How old the number on a 9600-baud caption gets under 100 updates a second."""
     pty, topic = rig.pty(), "display2mqtt/bench/caption/cmd/text"
-    rig.agent("bench", port_table("line", pty.path) + device_table("caption", "ql62", "line"))
+    rig.agent("bench", lone_caption(pty))
     rig.wait_online()
     rig.publisher.publish(topic, "0000")
     pty.drain(0.5)
@@ -92,7 +102,7 @@ def freshness(rig: Rig) -> Iterator[str]:
 def startup(rig: Rig) -> Iterator[str]:
     """From starting the process to the first frame of the text that it had stored."""
     pty = rig.pty()
-    tables = port_table("line", pty.path) + device_table("caption", "ql62", "line")
+    tables = lone_caption(pty)
     agent = rig.agent("bench", tables)
     rig.wait_online()
     rig.publisher.publish("display2mqtt/bench/caption/cmd/text", "Welcome")
