@@ -4,11 +4,12 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use crate::protocol::{Decoded, DeviceType, Profile, Scan, TYPES, find_type, payload};
-use crate::sim::Rehearsal;
+use crate::displays::DryRun;
+use crate::displays::{find_type, types};
+use crate::protocol::{Decoded, DeviceType, Profile, Scan, payload};
 
-fn fresh(kind: &'static DeviceType) -> Rehearsal {
-    Rehearsal::new(kind, &json!({}), Profile { replies: true, ..Profile::factory(&kind.facts) }).unwrap()
+fn fresh(kind: &'static DeviceType) -> DryRun {
+    DryRun::new(kind, &json!({}), Profile { replies: true, ..Profile::factory(&kind.facts) }).unwrap()
 }
 
 /// Bytes from a line: into the decoder, the model, and each poll as its reply.
@@ -56,7 +57,7 @@ pub fn payload(bytes: &[u8]) {
     let mut words = bytes.splitn(3, |byte| *byte == b' ');
     let mut word = || words.next().unwrap_or_default();
     let (kind, command, payload) = (word(), String::from_utf8_lossy(word()), word());
-    let Some(kind) = TYPES.iter().find(|known| known.facts.name.as_bytes() == kind) else { return };
+    let Some(kind) = types().find(|known| known.facts.name.as_bytes() == kind) else { return };
     payload::id(payload);
     let mut device = fresh(kind);
     for exchange in device.run(&command, payload).exchanges.iter().filter(|_| command != "raw") {

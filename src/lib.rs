@@ -7,6 +7,7 @@ mod cli;
 mod commission;
 mod config;
 mod device;
+mod displays;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -19,6 +20,7 @@ mod preview;
 mod protocol;
 mod schema;
 mod sim;
+mod simulator;
 mod sparkplug;
 mod store;
 mod web;

@@ -3,8 +3,8 @@ use std::io::Read;
 use std::os::unix::ffi::OsStringExt;
 
 use crate::config;
+use crate::displays::{DryRun, Run};
 use crate::protocol::{DeviceType, Effect, Purpose, payload, to_hex};
-use crate::sim::{Rehearsal, Run};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,18 +35,18 @@ pub fn read_payload(argument: Option<&OsString>) -> std::io::Result<Vec<u8>> {
 
 impl Args {
     /// Runs the command on a factory-fresh model, which answers the reads that it can't do without.
-    pub fn rehearse(&self, purpose: Purpose) -> anyhow::Result<(Rehearsal, Run)> {
+    pub fn rehearse(&self, purpose: Purpose) -> anyhow::Result<(DryRun, Run)> {
         let device = config::device_from_keys(self.kind, &self.set)?;
-        let mut rehearsal = Rehearsal::new(self.kind, &device.settings, device.profile).map_err(anyhow::Error::msg)?;
-        rehearsal.purpose = purpose;
-        rehearsal.moment.local_time = || Some(jiff::ZonedDateTime::now().datetime());
-        let run = rehearsal.run(&self.command, &read_payload(self.payload.as_ref())?);
+        let mut dry_run = DryRun::new(self.kind, &device.settings, device.profile).map_err(anyhow::Error::msg)?;
+        dry_run.purpose = purpose;
+        dry_run.moment.local_time = || Some(jiff::ZonedDateTime::now().datetime());
+        let run = dry_run.run(&self.command, &read_payload(self.payload.as_ref())?);
         for effect in &run.effects {
             if let Effect::Warning(warning) = effect {
                 eprintln!("warning: {warning}");
             }
         }
-        Ok((rehearsal, run))
+        Ok((dry_run, run))
     }
 }
 

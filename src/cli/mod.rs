@@ -23,7 +23,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 
 use crate::config;
-use crate::protocol::{DeviceType, TYPES, find_type};
+use crate::displays::{find_type, types};
+use crate::protocol::DeviceType;
 
 /// sysexits' EX_CONFIG, on which the systemd unit doesn't restart.
 const BAD_CONFIG: u8 = 78;
@@ -76,7 +77,7 @@ struct ConfigFile {
 }
 
 fn device_type() -> impl TypedValueParser<Value = &'static DeviceType> {
-    PossibleValuesParser::new(TYPES.iter().map(|kind| kind.facts.name))
+    PossibleValuesParser::new(types().map(|kind| kind.facts.name))
         .try_map(|name| find_type(&name).ok_or("unknown device type"))
 }
 

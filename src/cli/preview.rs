@@ -29,11 +29,11 @@ fn seconds(text: &str) -> Result<Duration, String> {
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
-    let (mut rehearsal, run) = args.command.rehearse(Purpose::Command)?;
+    let (mut dry_run, run) = args.command.rehearse(Purpose::Command)?;
     if let Err(error) = run.outcome {
         anyhow::bail!("{}: {error}", error.code.name());
     }
-    let picture = rehearsal.model.render(rehearsal.moment.now + args.after);
+    let picture = dry_run.model.render(dry_run.moment.now + args.after);
     let png = labelled(picture, Caveats::default()).to_png();
     if args.output.as_os_str() != "-" {
         return std::fs::write(&args.output, png).with_context(|| format!("can't write {}", args.output.display()));

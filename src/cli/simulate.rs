@@ -6,8 +6,9 @@ use serde_json::json;
 
 use super::say;
 use crate::config::{self, Endpoint};
-use crate::protocol::{TYPES, find_type, to_hex};
-use crate::sim::{Bench, Mishap, Observation, Outlet, Server, Unit};
+use crate::displays::{find_type, types};
+use crate::protocol::to_hex;
+use crate::simulator::{Observation, PowerEvent, Server, SimulatedLine, Transport, Unit};
 
 #[derive(clap::Args)]
 #[command(after_help = "The lines `off N` and `on N` on standard input cut and restore the power of device N, from 0.")]
@@ -42,19 +43,20 @@ pub struct Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let units = args.devices.iter().map(|device| unit(device, &args.set)).collect::<Result<Vec<_>, _>>()?;
     let mut texts = vec![None; units.len()];
-    let outlet = args.at.as_ref().map_or_else(Outlet::pty, Outlet::opposite).context("can't open the endpoint")?;
-    let endpoint = outlet.endpoint()?.to_string();
-    let (sender, mishaps) = mpsc::channel();
+    let transport =
+        args.at.as_ref().map_or_else(Transport::pty, Transport::opposite).context("can't open the endpoint")?;
+    let endpoint = transport.endpoint()?.to_string();
+    let (sender, power_events) = mpsc::channel();
     std::thread::spawn(move || {
         let lines = std::io::stdin().lines().map_while(Result::ok);
-        lines.filter_map(|line| mishap(&line)).try_for_each(|mishap| sender.send(mishap))
+        lines.filter_map(|line| power_event(&line)).try_for_each(|power_event| sender.send(power_event))
     });
     match args.json {
         true => say(json!({"event": "ready", "endpoint": endpoint}))?,
         false => say(format!("endpoint = \"{endpoint}\""))?,
     }
-    let (bench, resolution) = (Bench::new(units, args.baud), Duration::from_millis(args.resolution_ms));
-    let server = Server { bench, outlet, resolution, echo: args.echo, paced: args.paced, mishaps };
+    let (line, resolution) = (SimulatedLine::new(units, args.baud), Duration::from_millis(args.resolution_ms));
+    let server = Server { line, transport, resolution, echo: args.echo, paced: args.paced, power_events };
     Ok(server.run(|observation| match observation {
         _ if args.json => say(json!(observation)),
         Observation::Frame { frame, reply } if reply.is_empty() => say(format!("> {}", to_hex(&frame))),
@@ -70,17 +72,17 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 fn unit(device: &str, common_keys: &[String]) -> anyhow::Result<Unit> {
     let (name, own_keys) = device.split_once(':').unwrap_or((device, ""));
     let kind = find_type(name).with_context(|| {
-        let names: Vec<_> = TYPES.iter().map(|kind| kind.facts.name).collect();
+        let names: Vec<_> = types().map(|kind| kind.facts.name).collect();
         format!("{name} is no device type; there are {}", names.join(", "))
     })?;
     let keys = common_keys.iter().cloned().chain(own_keys.split_terminator(',').map(str::to_owned));
     Ok(Unit::new(&config::device_from_keys(kind, &keys.collect::<Vec<_>>())?, Instant::now()))
 }
 
-fn mishap(line: &str) -> Option<Mishap> {
+fn power_event(line: &str) -> Option<PowerEvent> {
     let parsed = match line.trim().split_once(' ').map(|(what, unit)| (what, unit.parse())) {
-        Some(("off", Ok(unit))) => Some(Mishap::Off(unit)),
-        Some(("on", Ok(unit))) => Some(Mishap::On(unit)),
+        Some(("off", Ok(unit))) => Some(PowerEvent::Off(unit)),
+        Some(("on", Ok(unit))) => Some(PowerEvent::On(unit)),
         _ => None,
     };
     parsed.or_else(|| {

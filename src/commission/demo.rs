@@ -13,7 +13,7 @@ use crate::agent::Agent;
 use crate::config::{self, Config};
 use crate::hub::{Hub, Submission};
 use crate::protocol::payload;
-use crate::sim::{Bench, Observation, Outlet, Server, Unit};
+use crate::simulator::{Observation, Server, SimulatedLine, Transport, Unit};
 
 /// The agent and its devices have the names that the examples in the docs use.
 pub const AGENT_ID: &str = "lobby";
@@ -62,13 +62,13 @@ impl Demo {
         let page = free_address(web_port)?;
         let folder = tempfile::Builder::new().prefix("display2mqtt-demo-").tempdir();
         let folder = folder.context("can't make a temporary folder")?;
-        let outlets = DISPLAYS.iter().map(|_| Outlet::pty()).collect::<Result<Vec<_>, _>>();
+        let outlets = DISPLAYS.iter().map(|_| Transport::pty()).collect::<Result<Vec<_>, _>>();
         let outlets = outlets.context("can't open a pty")?;
         let config = configure(broker, page, folder.path(), &outlets)?;
 
         let (sender, readings) = mpsc::channel(256);
-        for (display, outlet) in DISPLAYS.iter().zip(outlets) {
-            simulate(display.name, &config.devices[display.name], outlet, sender.clone());
+        for (display, transport) in DISPLAYS.iter().zip(outlets) {
+            simulate(display.name, &config.devices[display.name], transport, sender.clone());
         }
         let agent = Agent::start(config.clone()).await?;
         greet(agent.hub());
@@ -118,15 +118,15 @@ async fn wait_until(is_ready: impl Fn() -> bool) -> Result<(), tokio::time::erro
     tokio::time::timeout(START_LIMIT, wait).await
 }
 
-fn configure(broker: SocketAddr, page: SocketAddr, folder: &Path, outlets: &[Outlet]) -> anyhow::Result<Config> {
+fn configure(broker: SocketAddr, page: SocketAddr, folder: &Path, outlets: &[Transport]) -> anyhow::Result<Config> {
     let (mut ports, mut devices) = (Table::new(), Table::new());
-    for (&Display { name, kind, baud, keys }, outlet) in DISPLAYS.iter().zip(outlets) {
-        let endpoint = outlet.endpoint()?.to_string();
+    for (&Display { name, kind, baud, keys }, transport) in DISPLAYS.iter().zip(outlets) {
+        let endpoint = transport.endpoint()?.to_string();
         // A simulator on a busy machine answers later than a device would.
         let port = toml! { endpoint = endpoint baud = baud timeout_ms = 3000 };
         let mut device = toml! { type = kind port = name };
         device.extend(keys.parse::<Table>()?);
-        if crate::protocol::find_type(kind).is_some_and(|kind| kind.entry("text").is_some()) {
+        if crate::displays::find_type(kind).is_some_and(|kind| kind.entry("text").is_some()) {
             device.insert("groups".into(), vec![GROUP].into());
         }
         ports.insert(name.into(), port.into());
@@ -149,10 +149,10 @@ fn configure(broker: SocketAddr, page: SocketAddr, folder: &Path, outlets: &[Out
     Ok(config::from_toml(&file.to_string())?)
 }
 
-fn simulate(name: &'static str, device: &config::Device, outlet: Outlet, readings: mpsc::Sender<Reading>) {
-    let bench = Bench::new(vec![Unit::new(device, Instant::now())], None);
-    let (_, mishaps) = std::sync::mpsc::channel();
-    let server = Server { bench, outlet, resolution: RESOLUTION, echo: false, paced: false, mishaps };
+fn simulate(name: &'static str, device: &config::Device, transport: Transport, readings: mpsc::Sender<Reading>) {
+    let line = SimulatedLine::new(vec![Unit::new(device, Instant::now())], None);
+    let (_, power_events) = std::sync::mpsc::channel();
+    let server = Server { line, transport, resolution: RESOLUTION, echo: false, paced: false, power_events };
     let mut shown = String::new();
     let observe = move |observation| {
         match observation {

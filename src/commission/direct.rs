@@ -10,6 +10,7 @@ use super::request::{Request, TRANSFER};
 use super::target::DEFAULT_FILE;
 use crate::config::{self, Config, Endpoint};
 use crate::device::Memory;
+use crate::displays::find_command;
 use crate::hub::{Event, Hub, Report, Submission};
 use crate::schema::{excerpt, nearest};
 use crate::store::{State, StateFile};
@@ -23,7 +24,7 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     let mut config = config::load(file)?;
     let name = &request.device;
     let mut device = take_device(&mut config, name)?;
-    let entry = match device.kind.command(&request.command) {
+    let entry = match find_command(device.kind, &request.command) {
         Ok(entry) => entry,
         Err(error) => return Ok(request.refused(error)),
     };

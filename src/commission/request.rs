@@ -82,7 +82,7 @@ impl Fields {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::protocol::find_type;
+    use crate::displays::find_type;
 
     fn with_id(command: &str, payload: &str) -> String {
         let (device, payload) = (String::new(), payload.into());

@@ -13,10 +13,11 @@ use super::fleet;
 use super::remote::Remote;
 use super::request::{Request, TRANSFER};
 use crate::config::Config;
+use crate::displays::find_type;
 use crate::hub::Report;
 use crate::mqtt::Topics;
 use crate::mqtt::client::Message;
-use crate::protocol::{Entry, find_type, payload};
+use crate::protocol::{Entry, payload};
 use crate::schema::excerpt;
 
 /// What fits a payload as base64, with room for the other parameters.

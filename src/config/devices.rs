@@ -8,7 +8,8 @@ use serde_json::Value;
 
 use super::problems::{Report, key};
 use super::{Agent, Binding, Device, Live, Template, file, names, template};
-use crate::protocol::{DeviceType, Facts, Profile, find_type, standard};
+use crate::displays::find_type;
+use crate::protocol::{DeviceType, Facts, Profile, standard};
 use crate::schema::{excerpt, nearest};
 
 /// The agent's own topics, which lie beside those of its devices.

@@ -4,7 +4,8 @@ use serde_json::{Map, Value, json};
 
 use super::file;
 use super::problems::{Report, key};
-use crate::protocol::{DeviceType, TYPES, find_type, standard};
+use crate::displays::{find_type, types};
+use crate::protocol::{DeviceType, standard};
 use crate::schema::{self, Reading, allows_type, describe, nearest};
 
 /// No message may quote these. A URL may have a password in it.
@@ -22,10 +23,10 @@ pub fn of_file(keys: &Value) -> Value {
 
 fn of_device(kind: Option<&DeviceType>) -> Value {
     let mut schema = schema::of::<file::Device>();
-    schema["properties"]["type"] = json!({"enum": TYPES.iter().map(|kind| kind.facts.name).collect::<Vec<_>>()});
+    schema["properties"]["type"] = json!({"enum": types().map(|kind| kind.facts.name).collect::<Vec<_>>()});
     let Some(kind) = kind else {
         // Until the type is mended, the keys of any type pass.
-        for kind in TYPES {
+        for kind in types() {
             for (name, _) in entries(&(kind.settings_schema)()["properties"]) {
                 schema["properties"][name] = true.into();
             }
@@ -150,7 +151,7 @@ fn home_of(name: &str) -> Option<String> {
         let named = || has_key(&schema["additionalProperties"]).then(|| format!("in [{table}.<name>]"));
         has_key(schema).then(|| format!("in [{table}]")).or_else(named)
     });
-    let kinds = TYPES.iter().filter(|kind| has_key(&(kind.settings_schema)()));
+    let kinds = types().filter(|kind| has_key(&(kind.settings_schema)()));
     let kinds: Vec<_> = kinds.map(|kind| kind.facts.name).collect();
     table.or_else(|| (!kinds.is_empty()).then(|| format!("to a device of type {}", kinds.join(" or "))))
 }

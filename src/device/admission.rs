@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::order::{DEFAULT_EXPIRY, History, Order, Request, Retained, Status, expired};
 use super::standing::Delivery;
 use super::{Device, DeviceEvent};
+use crate::displays::find_command;
 use crate::protocol::{Code, Error, Invocation, Job, Kind, Moment, payload};
 
 impl Device {
@@ -34,7 +35,7 @@ impl Device {
     }
 
     fn check(&mut self, order: &Order, moment: Moment) -> Result<Request, Error> {
-        let entry = self.config.kind.command(order.command)?;
+        let entry = find_command(self.config.kind, order.command)?;
         let spec = entry.spec;
         if order.history.retained != Retained::No && spec.kind == Kind::OneShot {
             let message = format!("{} would run at every reconnect; delete the retained message", spec.name);

@@ -7,9 +7,9 @@ use tempfile::TempDir;
 
 use super::ledger::{Ledger, Leftover, Taken};
 use super::{Finished, Submission};
+use crate::config;
 use crate::device::{Device, checksum};
 use crate::store::{Record, State, StateFile};
-use crate::{config, protocol};
 
 const STATE: &str = include_str!("../../tests/fixtures/state-v1.json");
 const JOURNAL: &str = include_str!("../../tests/fixtures/journal-v1.jsonl");
@@ -60,7 +60,7 @@ fn the_state_file_opens_whole_and_a_device_takes_it_up() {
         echo: false,
         rs485: false,
     };
-    let card = config::device_from_keys(protocol::find_type("fontcard").unwrap(), &[]).unwrap();
+    let card = config::device_from_keys(crate::displays::find_type("fontcard").unwrap(), &[]).unwrap();
     let mut memory = Device::new("sign", &card, &port, state.devices["sign"].clone()).unwrap().memory();
     assert!(holds(&json!(memory), &saved["devices"]["sign"]), "{memory:?}");
     assert!(memory.seen.note("text", b"Welcome", true) && memory.seen.note("brightness", b"40", true));

@@ -9,8 +9,9 @@ use serde_json::Value;
 
 use super::{Caveats, labelled};
 use crate::config;
+use crate::displays;
 use crate::protocol::{Decoded, DeviceType, Scan};
-use crate::sim::{self, Model, Picture, Setup};
+use crate::sim::{Model, Picture, Setup};
 
 pub struct StandIn {
     pub kind: &'static DeviceType,
@@ -39,7 +40,8 @@ impl StandIn {
     }
 
     pub fn with_model<T>(&self, now: Instant, act: impl FnOnce(&mut dyn Model) -> T) -> T {
-        let build = || sim::model(self.kind, &Setup { address: self.first_address, settings: &self.settings, now });
+        let build =
+            || displays::model(self.kind, &Setup { address: self.first_address, settings: &self.settings, now });
         act(self.model.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(build).as_mut())
     }
 

@@ -1,12 +1,14 @@
-//! A rehearsal's model plays the real device, and its exchanges are passed on as the hub would.
+//! A dry_run's model plays the real device, and its exchanges are passed on as the hub would.
 
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
 use super::*;
-use crate::protocol::{DeviceType, Profile, TYPES, find_type, from_hex};
-use crate::sim::{self, Picture, Rehearsal, Setup};
+use crate::displays::{self, DryRun};
+use crate::displays::{find_type, types};
+use crate::protocol::{DeviceType, Profile, from_hex};
+use crate::sim::{Picture, Setup};
 
 struct Stage {
     studio: Studio,
@@ -20,11 +22,11 @@ impl Stage {
     }
 
     /// Adds a device without keys of its own, and yields the real one.
-    fn add(&self, name: &str, kind: &str, port: &str, address: u32) -> Rehearsal {
+    fn add(&self, name: &str, kind: &str, port: &str, address: u32) -> DryRun {
         let kind = find_type(kind).unwrap();
         let stand_in = StandIn::new(kind, default_settings(kind), address);
         self.studio.subjects().insert(name.into(), Subject { stand_in, port: port.into(), address, last_poll: None });
-        Rehearsal::new(kind, &json!({}), Profile { address, ..Profile::factory(&kind.facts) }).unwrap()
+        DryRun::new(kind, &json!({}), Profile { address, ..Profile::factory(&kind.facts) }).unwrap()
     }
 
     fn pass(&self, device: &str, command: &'static str, frame: &[u8], ending: Ending) {
@@ -33,7 +35,7 @@ impl Stage {
         self.studio.pass_on(device, &traffic);
     }
 
-    fn send(&self, device: &str, real: &mut Rehearsal, command: &'static str, payload: Value) {
+    fn send(&self, device: &str, real: &mut DryRun, command: &'static str, payload: Value) {
         for exchange in real.ok(command, payload).exchanges {
             self.pass(device, command, &exchange.bytes, Ending::Unanswered);
         }
@@ -56,7 +58,7 @@ fn default_settings(kind: &DeviceType) -> Value {
     (kind.complete_settings)(&json!({})).unwrap()
 }
 
-fn first_frame(real: &mut Rehearsal, command: &str, payload: Value) -> Vec<u8> {
+fn first_frame(real: &mut DryRun, command: &str, payload: Value) -> Vec<u8> {
     real.ok(command, payload).exchanges.remove(0).bytes
 }
 
@@ -95,7 +97,7 @@ fn a_card_takes_its_size_from_the_real_ones_reply() {
     let mut driver = stage.add("sign", "fontcard", "bus", 0x0101);
     let question = first_frame(&mut driver, "get_screen_size", json!({}));
     let setup = Setup { address: 0x0101, settings: &json!({"width": 64, "height": 48}), now: Instant::now() };
-    let reply = sim::model(driver.instance.kind, &setup).handle(&question, setup.now).reply;
+    let reply = displays::model(driver.instance.kind, &setup).handle(&question, setup.now).reply;
     stage.pass("sign", "get_screen_size", &question, Ending::Replied(reply));
     let state = stage.state("sign");
     assert_eq!([&state["width"], &state["height"]], [64, 48]);
@@ -132,7 +134,7 @@ fn raw_bytes_are_cut_into_frames() {
 #[test]
 fn no_damaged_frame_or_reply_stops_a_preview() {
     let mut random = fastrand::Rng::with_seed(8);
-    for kind in TYPES {
+    for kind in types() {
         let mut stage = Stage::new(1024);
         let mut real = stage.add("any", kind.facts.name, "bus", kind.facts.factory_address);
         let runs: Vec<_> = kind.commands().iter().map(|entry| real.run(entry.spec.name, b"{}")).collect();

@@ -10,7 +10,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Code, Decoded, Driver, Entry, Error, Facts, Poll, Property, TYPES, notice, standard};
+use super::{Code, Decoded, Driver, Entry, Error, Facts, Poll, Property, notice, standard};
 use crate::schema::{self, excerpt, nearest};
 
 /// The keys that mean the same for every type, as far as drivers need them.
@@ -78,20 +78,19 @@ impl DeviceType {
 
     /// Like [`entry`](Self::entry), with the error that a user should see.
     pub fn command(&self, name: &str) -> Result<&Entry, Error> {
-        self.entry(name).ok_or_else(|| {
-            let own = self.facts.name;
-            let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name)).unwrap_or_default();
-            if standard::NAMES.contains(&name) {
-                Error::unsupported(format!("a device of type {own} can't do {name}"))
-            } else {
-                let hint = match TYPES.iter().find(|other| other.entry(name).is_some()) {
-                    Some(other) => format!(" (type {} has)", other.facts.name),
-                    None => String::new(),
-                };
-                let message = format!("type {own} has no command {}{hint}; did you mean {closest}?", excerpt(name));
-                Error::new(Code::UnknownCommand, message)
-            }
-        })
+        self.entry(name).ok_or_else(|| self.lacks(name, None))
+    }
+
+    /// The error for a command that this type doesn't have, though `other` may.
+    pub fn lacks(&self, name: &str, other: Option<&DeviceType>) -> Error {
+        let own = self.facts.name;
+        if standard::NAMES.contains(&name) {
+            return Error::unsupported(format!("a device of type {own} can't do {name}"));
+        }
+        let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name)).unwrap_or_default();
+        let hint = other.map(|other| format!(" (type {} has)", other.facts.name)).unwrap_or_default();
+        let message = format!("type {own} has no command {}{hint}; did you mean {closest}?", excerpt(name));
+        Error::new(Code::UnknownCommand, message)
     }
 
     /// A driver for one device. `settings` is an object of the type's own keys.

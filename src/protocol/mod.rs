@@ -1,4 +1,4 @@
-//! Commands, frames and replies of each device type. Nothing here does I/O or reads a clock.
+//! What the drivers share: how a command is declared and run. Nothing here does I/O or reads a clock.
 //!
 //! A device type is a [`Driver`] and its [`Command`]s. A running command is a [`Job`], which asks
 //! for one [`Exchange`] after another.
@@ -15,14 +15,6 @@ pub mod payload;
 mod property;
 pub mod reference;
 pub mod standard;
-#[cfg(test)]
-mod tests;
-
-pub mod a6000;
-pub mod eq2013;
-pub mod fontcard;
-pub mod qdm12864;
-pub mod ql62;
 
 pub use command::{Command, Entry, Invocation, Kind, Outcome, Permission, Spec};
 pub use context::{Cx, Effect, LineChange, Parity, Purpose};
@@ -32,13 +24,6 @@ pub use error::{Code, Error};
 pub use exchange::{Exchange, Expect, Matcher, Nature, Scan};
 pub use job::{Answer, Job, Moment, Step, Work};
 pub use property::{Property, PropertyKind, Writer};
-
-/// Every device type.
-pub static TYPES: &[&DeviceType] = &[&fontcard::TYPE, &a6000::TYPE, &ql62::TYPE, &eq2013::TYPE, &qdm12864::TYPE];
-
-pub fn find_type(name: &str) -> Option<&'static DeviceType> {
-    TYPES.iter().copied().find(|kind| kind.facts.name == name)
-}
 
 /// Bytes as the manuals print them: `AA A5 08 00`.
 pub fn to_hex(bytes: &[u8]) -> String {

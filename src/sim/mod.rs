@@ -1,31 +1,15 @@
-//! A model of each device, written from its manual and sharing no codec with `protocol`: frames in;
-//! replies, state and pixels out. The models serve tests, `simulate`, the demo and the preview.
+//! What the models of devices share. A model is written from its manual and shares no codec with its
+//! driver: frames in; replies, state and pixels out. Models serve tests, `simulate`, the demo and the preview.
 
-mod bench;
-mod outlet;
 mod picture;
-mod rehearsal;
-mod server;
-
-mod a6000;
-mod eq2013;
-mod fontcard;
-mod qdm12864;
-mod ql62;
 
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::protocol::{DeviceType, Scan};
+use crate::protocol::Scan;
 
-#[cfg(test)]
-pub use bench::Arrival;
-pub use bench::{Bench, Observation, Unit};
-pub use outlet::Outlet;
 pub use picture::{Picture, Rgb};
-pub use rehearsal::{Rehearsal, Run};
-pub use server::{Mishap, Server};
 
 pub trait Model: Send {
     /// Whether the bytes (never none) begin with a frame of this device type, for any address and
@@ -73,19 +57,4 @@ pub struct Setup<'a> {
     /// The type's own config keys, with their defaults.
     pub settings: &'a Value,
     pub now: Instant,
-}
-
-type Build = fn(&Setup) -> Box<dyn Model>;
-
-const MODELS: &[(&str, Build)] = &[
-    ("fontcard", fontcard::build),
-    ("a6000", a6000::build),
-    ("ql62", ql62::build),
-    ("eq2013", eq2013::build),
-    ("qdm12864", qdm12864::build),
-];
-
-pub fn model(kind: &DeviceType, setup: &Setup) -> Box<dyn Model> {
-    let (_, build) = MODELS.iter().find(|(name, _)| *name == kind.facts.name).expect("every type has a model");
-    build(setup)
 }

@@ -9,8 +9,8 @@ use serde_json::json;
 
 use super::probe::{Heard, Prober, Question};
 use super::{Device, Scan};
+use crate::displays::fontcard::TYPE;
 use crate::protocol::Decoded;
-use crate::protocol::fontcard::TYPE;
 
 const EVERY_CARD: u32 = 0xFFFF;
 /// How many addresses each way of guessing gets before the search is tried again.

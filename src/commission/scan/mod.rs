@@ -16,7 +16,8 @@ pub use ports::serial_ports;
 pub use report::{Device, Findings};
 
 use crate::config::{self, Endpoint, LineSettings};
-use crate::protocol::{DeviceType, a6000, fontcard, qdm12864, ql62};
+use crate::displays::{a6000, fontcard, qdm12864, ql62};
+use crate::protocol::DeviceType;
 use probe::{Heard, Prober, Question};
 
 /// After this no further address is tried.

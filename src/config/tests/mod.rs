@@ -7,7 +7,8 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::*;
-use crate::protocol::{Parity, TYPES, find_type};
+use crate::displays::{find_type, types};
+use crate::protocol::Parity;
 
 const EVERY_KEY: &str = include_str!("../../../tests/fixtures/config/v1.toml");
 const MANUAL: &str = include_str!("../../../docs/configuration.md");
@@ -71,7 +72,7 @@ fn the_manual_lists_every_key() {
     }
     let mut all = Vec::new();
     keys(&crate::schema::of::<file::File>(), &mut all);
-    TYPES.iter().for_each(|kind| keys(&(kind.settings_schema)(), &mut all));
+    types().for_each(|kind| keys(&(kind.settings_schema)(), &mut all));
     assert!(all.len() > 50);
     all.retain(|key| !MANUAL.contains(&format!("`{key}`")) && !MANUAL.contains(&format!("## `[{key}")));
     assert!(all.is_empty(), "docs/configuration.md lacks {all:?}");

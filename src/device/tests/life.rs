@@ -136,7 +136,7 @@ fn a_mute_lcd_is_repainted_now_and_then_but_not_over_a_shift() {
 #[test]
 fn a_unit_leaves_nothing_of_a_broadcast_caption() {
     let mut rig = Rig::new("", &[("all", "ql62", "address = 0xFF"), ("sign", "ql62", "")]);
-    rig.bench.units[0].is_dead = true;
+    rig.line.units[0].is_dead = true;
     rig.deliver("text", "own");
     let broadcast = rig.submit("all", "text", json!({"text": "everyone", "scroll": true}));
     rig.wait(broadcast);

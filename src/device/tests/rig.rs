@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::config::{self, Config};
 use crate::device::{Bus, BusEvent, Device, DeviceEvent, History, LinkState, Memory, Order, Status, Ticket, Verdict};
 use crate::protocol::Moment;
-use crate::sim::{Arrival, Bench, Observation, Unit};
+use crate::simulator::{Arrival, Observation, SimulatedLine, Unit};
 
 pub fn ms(count: u64) -> Duration {
     Duration::from_millis(count)
@@ -25,7 +25,7 @@ pub struct Sent {
 pub struct Rig {
     pub now: Instant,
     pub bus: Bus,
-    pub bench: Bench,
+    pub line: SimulatedLine,
     pub config: Config,
     /// Delays replies, cuts them into pieces and puts noise before them.
     pub mischief: Option<fastrand::Rng>,
@@ -52,7 +52,7 @@ impl Rig {
         let mut rig = Rig {
             now,
             bus: Bus::new(&config.ports["bus"], now),
-            bench: Bench::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
+            line: SimulatedLine::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
             config,
             mischief: None,
             sent: Vec::new(),
@@ -160,8 +160,8 @@ impl Rig {
     fn transmit(&mut self, frame: &[u8], line: config::LineSettings) {
         assert!(self.inbound.is_empty(), "a frame was sent while a reply was due or arriving");
         let arrival = Arrival { not_before: self.now, not_after: self.now, bauds: [Some(line.baud); 2] };
-        let mut seen = self.bench.receive(frame, arrival);
-        seen.extend(self.bench.idle(self.now + ms(10)));
+        let mut seen = self.line.receive(frame, arrival);
+        seen.extend(self.line.idle(self.now + ms(10)));
         let mut time = self.now + line.wire_time(frame.len());
         let mut answered_at = None;
         for observation in seen {
@@ -213,7 +213,7 @@ impl Rig {
     }
 
     fn unit(&mut self, device: &str) -> &mut Unit {
-        &mut self.bench.units[self.config.devices.keys().position(|name| name == device).unwrap()]
+        &mut self.line.units[self.config.devices.keys().position(|name| name == device).unwrap()]
     }
 
     pub fn set_power(&mut self, device: &str, on: bool) {

@@ -1,0 +1,122 @@
+//! A driver and a model face to face, with no port between them and no waiting.
+
+use std::time::Instant;
+
+use serde_json::Value;
+
+use crate::protocol::{
+    Answer, Code, DeviceType, Effect, Error, Exchange, Expect, Instance, Job, Moment, Outcome, Profile, Purpose, Scan,
+    Step, payload,
+};
+use crate::sim::{Model, Setup};
+
+pub struct DryRun {
+    pub instance: Instance,
+    pub model: Box<dyn Model>,
+    pub purpose: Purpose,
+    /// Virtual time, which pauses and sleeps move on.
+    pub moment: Moment,
+}
+
+/// What one command did.
+pub struct Run {
+    pub outcome: Outcome,
+    pub exchanges: Vec<Exchange>,
+    pub effects: Vec<Effect>,
+    pub violations: Vec<String>,
+}
+
+impl DryRun {
+    /// A factory-fresh device. `settings` is an object of the type's own config keys.
+    pub fn new(kind: &'static DeviceType, settings: &Value, profile: Profile) -> Result<Self, String> {
+        let now = Instant::now();
+        let setup = Setup { address: profile.address, settings: &(kind.complete_settings)(settings)?, now };
+        Ok(DryRun {
+            model: super::model(kind, &setup),
+            instance: kind.instance(settings, profile)?,
+            purpose: Purpose::Command,
+            moment: Moment::undated(now),
+        })
+    }
+
+    pub fn run(&mut self, command: &str, payload: &[u8]) -> Run {
+        let mut run = Run { outcome: Ok(None), exchanges: Vec::new(), effects: Vec::new(), violations: Vec::new() };
+        let invocation =
+            match super::find_command(self.instance.kind, command).and_then(|entry| payload::parse(entry, payload)) {
+                Ok((invocation, _)) => invocation,
+                Err(error) => return Run { outcome: Err(error), ..run },
+            };
+        let (mut job, mut step) = Job::start(&self.instance, &invocation, self.purpose, self.moment);
+        loop {
+            let answer = match step {
+                Step::Exchange(exchange) => Answer::Exchanged(self.exchange(exchange, &mut run)),
+                Step::Sleep(duration) => {
+                    self.moment.now += duration;
+                    Answer::Slept
+                }
+                Step::Work(work) => Answer::Worked(work()),
+                Step::Done(outcome) => return Run { outcome, effects: job.take_effects(), ..run },
+            };
+            step = job.resume(answer, self.moment);
+        }
+    }
+
+    fn exchange(&mut self, exchange: Exchange, run: &mut Run) -> Result<Option<Vec<u8>>, Error> {
+        if self.model.cut(&exchange.bytes, true) != Scan::Frame(exchange.bytes.len()) {
+            run.violations.push("the bytes are not exactly one frame".into());
+            run.exchanges.push(exchange);
+            return Ok(None);
+        }
+        let response = self.model.handle(&exchange.bytes, self.moment.now);
+        run.violations.extend(response.violations);
+        if exchange.pause < response.pause {
+            run.violations.push(format!("a pause of {:?} where {:?} is due", exchange.pause, response.pause));
+        }
+        self.moment.now += exchange.pause;
+        let reply = exchange.matcher().and_then(|matcher| {
+            (0..response.reply.len()).find_map(|start| match matcher(&response.reply[start..]) {
+                Scan::Frame(length) => Some(response.reply[start..start + length].to_vec()),
+                _ => None,
+            })
+        });
+        let is_missed = reply.is_none() && matches!(exchange.expect, Expect::Reply(_));
+        run.exchanges.push(exchange);
+        if is_missed { Err(Error::new(Code::Timeout, "no reply")) } else { Ok(reply) }
+    }
+}
+
+#[cfg(test)]
+impl DryRun {
+    /// Runs a command that must succeed within the manual's rules.
+    #[track_caller]
+    pub fn ok(&mut self, command: &str, payload: Value) -> Run {
+        let run = self.run(command, payload.to_string().as_bytes());
+        assert_eq!(run.outcome.as_ref().err(), None, "{command} {payload}");
+        assert_eq!(run.violations, [""; 0], "{command} {payload}");
+        run
+    }
+
+    /// Runs a command that must not succeed.
+    #[track_caller]
+    pub fn error(&mut self, command: &str, payload: Value) -> Error {
+        let run = self.run(command, payload.to_string().as_bytes());
+        run.outcome.expect_err("the command should not succeed")
+    }
+
+    /// The model's state.
+    pub fn state(&mut self) -> Value {
+        self.model.state(self.moment.now)
+    }
+}
+
+#[cfg(test)]
+impl Run {
+    /// The frames, as the manuals print them.
+    pub fn frames(&self) -> Vec<String> {
+        self.exchanges.iter().map(|exchange| crate::protocol::to_hex(&exchange.bytes)).collect()
+    }
+
+    pub fn data(&self) -> Value {
+        self.outcome.clone().ok().flatten().unwrap_or_default()
+    }
+}
