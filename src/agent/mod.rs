@@ -1,21 +1,16 @@
 //! Builds the parts from the configuration, and runs, reloads and stops them.
 
-mod doors;
 pub mod logging;
 mod systemd;
 
 use std::path::Path;
-use std::time::Duration;
 
 use anyhow::Context;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::config::{self, Config};
+use crate::doors::{CLOSE_TIMEOUT, Doors};
 use crate::hub::Hub;
-use doors::Doors;
-
-/// How long the broker gets for the last results and `offline`, and the disk for the state file.
-const GOODBYE: Duration = Duration::from_millis(600);
 
 /// Runs a future on the one thread that the agent's parts share.
 pub fn block_on<T>(future: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
@@ -93,17 +88,17 @@ impl Agent {
             file.display()
         );
         // The doors go first: only they can still fail, and they then leave everything as it was.
-        self.doors.reconfigure(&self.hub, &self.config, &new).await?;
+        self.doors.reconfigure(&self.config, &new).await?;
         self.hub.configure(&new).await.map_err(anyhow::Error::msg)?;
         self.config = new;
         Ok(())
     }
 
-    async fn stop(self) {
+    async fn stop(mut self) {
         tracing::info!("stopping");
         self.doors.stop_receiving();
         self.hub.stop().await;
-        let (saved, ()) = tokio::join!(tokio::time::timeout(GOODBYE, self.hub.save()), self.doors.close(GOODBYE));
+        let (saved, ()) = tokio::join!(tokio::time::timeout(CLOSE_TIMEOUT, self.hub.save()), self.doors.close());
         if saved.is_err() {
             tracing::warn!("the disk is too slow to take the state file before the agent stops");
         }

@@ -2,9 +2,9 @@ use tracing::level_filters::LevelFilter;
 
 use super::say;
 use crate::agent::{self, Signals, logging};
+use crate::broker::Topics;
 use crate::commission::demo::{AGENT_ID, Demo, GROUP, Reading};
 use crate::commission::harmless;
-use crate::mqtt::Topics;
 
 const USUAL_MQTT_PORT: u16 = 1883;
 

@@ -8,8 +8,8 @@ use serde_json::Value;
 
 use super::remote::{Remote, levels};
 use crate::config::{self, Config};
-use crate::mqtt::Topics;
-use crate::mqtt::client::Message;
+use crate::broker::Topics;
+use crate::broker::client::Message;
 use crate::schema::excerpt;
 
 #[derive(Serialize)]

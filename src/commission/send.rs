@@ -15,8 +15,8 @@ use super::request::{Request, TRANSFER};
 use crate::config::Config;
 use crate::displays::find_type;
 use crate::hub::Report;
-use crate::mqtt::Topics;
-use crate::mqtt::client::Message;
+use crate::broker::Topics;
+use crate::broker::client::Message;
 use crate::protocol::{Entry, payload};
 use crate::schema::excerpt;
 

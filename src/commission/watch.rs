@@ -8,8 +8,8 @@ use serde_json::Value;
 use super::fleet;
 use super::remote::{Remote, levels};
 use crate::config::Config;
-use crate::mqtt::client::Message;
-use crate::mqtt::{Backoff, Topics};
+use crate::broker::client::Message;
+use crate::broker::{Backoff, Topics};
 
 /// Well within the 30 s for which the agent publishes its traffic when asked.
 const RENEWAL: Duration = Duration::from_secs(10);

@@ -11,11 +11,11 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::rc::{Rc, Weak};
 
+use super::{Door, Shared};
+use crate::broker::client::{Message, Qos};
+use crate::broker::{Session, SessionEvent, Subscription, Watcher};
+use crate::config::Config;
 use crate::hub::{Event, Hub, Listener, calling};
-use crate::mqtt::client::{Message, Qos};
-use crate::mqtt::{Session, SessionEvent, Subscription, Watcher};
-use crate::preview::Previews;
-use crate::{config, mqtt};
 use announced::Announced;
 use discovery::Discovery;
 use pictures::Pictures;
@@ -23,21 +23,17 @@ use pictures::Pictures;
 /// Home Assistant keeps this when its discovery prefix is changed.
 const DEFAULT_BIRTH_TOPIC: &str = "homeassistant/status";
 
-/// Works for as long as it is kept.
-pub struct Door {
+pub struct HomeAssistantDoor {
     _announcer: Rc<Announcer>,
 }
 
-impl Door {
-    /// Without settings it only withdraws what was announced before.
-    pub fn open(
-        hub: &Hub,
-        mqtt: &mqtt::Door,
-        settings: Option<&config::HomeAssistant>,
-        previews: Option<Previews>,
-    ) -> Door {
-        let session = &mqtt.session;
-        let pictures = previews.zip(settings.and_then(|settings| settings.preview_interval));
+impl Door for HomeAssistantDoor {
+    /// It opens even when discovery is off, to withdraw what it announced before.
+    fn open(shared: &mut Shared, config: &Config) -> anyhow::Result<Option<Self>> {
+        let settings = config.homeassistant.as_ref();
+        let (session, topics) = &shared.broker(&config.mqtt);
+        let pictures = settings.and_then(|settings| settings.preview_interval).map(|pace| (shared.previews(), pace));
+        let hub = &shared.hub;
         let announcer = Rc::new_cyclic(|this: &Weak<Announcer>| {
             let birth_topics: BTreeSet<_> = settings
                 .iter()
@@ -47,8 +43,8 @@ impl Door {
             Announcer {
                 hub: hub.clone(),
                 session: session.clone(),
-                discovery: settings.map(|settings| Discovery::new(settings, &mqtt.topics, hub.agent_id())),
-                pictures: pictures.map(|(previews, interval)| Pictures::new(mqtt, previews, interval)),
+                discovery: settings.map(|settings| Discovery::new(settings, topics, hub.agent_id())),
+                pictures: pictures.map(|(previews, interval)| Pictures::new(session, topics, previews, interval)),
                 announced: RefCell::new(Announced::load(hub)),
                 _held: (
                     hub.listen(calling(this, Announcer::hub_event)),
@@ -58,7 +54,11 @@ impl Door {
             }
         });
         announcer.announce();
-        Door { _announcer: announcer }
+        Ok(Some(HomeAssistantDoor { _announcer: announcer }))
+    }
+
+    fn is_outdated(old: &Config, new: &Config) -> bool {
+        old.mqtt != new.mqtt || old.homeassistant != new.homeassistant
     }
 }
 

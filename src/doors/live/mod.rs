@@ -10,30 +10,35 @@ use std::rc::{Rc, Weak};
 
 use serde_json::json;
 
+use super::{Door, Shared};
+use crate::broker::Session;
+use crate::config::Config;
 use crate::hub::{Event, Hub, Listener, calling};
-use crate::mqtt::Session;
 use sign::Sign;
 
 /// The hub's note of the devices whose standing text came from a template. Without it, the last
 /// numbers would stand for ever once the template has left the config.
 const DEVICES_NOTE: &str = "live.devices";
 
-/// Works for as long as it is kept.
-pub struct Door {
+pub struct LiveDoor {
     _signs: Rc<Signs>,
 }
 
-impl Door {
+impl Door for LiveDoor {
     /// Submits each template's first text before it returns, ahead of the stored text's old numbers.
-    pub fn open(hub: &Hub, session: &Session) -> Door {
+    fn open(shared: &mut Shared, config: &Config) -> anyhow::Result<Option<Self>> {
         let signs = Rc::new_cyclic(|this: &Weak<Signs>| Signs {
-            hub: hub.clone(),
-            session: session.clone(),
+            hub: shared.hub.clone(),
+            session: shared.broker(&config.mqtt).0,
             by_device: Default::default(),
-            _listener: hub.listen(calling(this, Signs::hub_event)),
+            _listener: shared.hub.listen(calling(this, Signs::hub_event)),
         });
         signs.follow_config();
-        Door { _signs: signs }
+        Ok(Some(LiveDoor { _signs: signs }))
+    }
+
+    fn is_outdated(old: &Config, new: &Config) -> bool {
+        old.mqtt != new.mqtt
     }
 }
 

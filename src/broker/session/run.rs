@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::{Session, SessionEvent};
-use crate::mqtt::client::{self, Connection, Fault, Incoming, Message, Options, Publication};
-use crate::mqtt::{Backoff, filter};
+use crate::broker::client::{self, Connection, Fault, Incoming, Message, Options, Publication};
+use crate::broker::{Backoff, filter};
 use crate::schema::excerpt;
 
 /// A connection that ends sooner than this is part of the same trouble as the one before.

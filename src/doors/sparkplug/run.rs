@@ -7,9 +7,9 @@ use tokio::time::{sleep, timeout};
 
 use super::Edge;
 use super::link::{Link, death_certificate};
+use crate::broker::Backoff;
+use crate::broker::client::{self, Connection, Fault, Incoming, Options};
 use crate::config;
-use crate::mqtt::Backoff;
-use crate::mqtt::client::{self, Connection, Fault, Incoming, Options};
 
 /// The hub's note of the `bdSeq` of the last connection that the broker accepted.
 const BD_SEQ_NOTE: &str = "sparkplug.bd_seq";

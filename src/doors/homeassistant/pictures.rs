@@ -11,8 +11,8 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::sleep;
 
+use crate::broker::{Session, Topics};
 use crate::hub::DeviceView;
-use crate::mqtt::{self, Session, Topics};
 use crate::preview::Previews;
 
 /// Lets the frames of one command share a picture.
@@ -39,8 +39,8 @@ impl Drop for Painter {
 }
 
 impl Pictures {
-    pub fn new(mqtt: &mqtt::Door, previews: Previews, interval: Duration) -> Self {
-        let (session, topics) = (mqtt.session.clone(), mqtt.topics.clone());
+    pub fn new(session: &Session, topics: &Topics, previews: Previews, interval: Duration) -> Self {
+        let (session, topics) = (session.clone(), topics.clone());
         Pictures { session, topics, previews, interval, painters: Default::default() }
     }
 

@@ -128,11 +128,11 @@ impl Session {
     }
 
     /// The agent stays `offline` on a connection where the broker refuses this filter.
-    pub(super) fn require(&self, filter: String) {
+    pub fn require(&self, filter: String) {
         self.0.required.replace(Some(filter));
     }
 
-    pub(super) fn refused(&self) -> Vec<String> {
+    pub fn refused(&self) -> Vec<String> {
         self.0.refused.borrow().clone()
     }
 

@@ -9,8 +9,8 @@ use super::link::Link;
 use super::node::REBIRTH;
 use super::payload::{Metric, decode_command};
 use super::{Edge, metrics, now, topics};
+use crate::broker::client::Message;
 use crate::hub::{DeviceView, Status, Submission};
-use crate::mqtt::client::Message;
 use crate::protocol::Property;
 use crate::schema::{excerpt, nearest};
 

@@ -15,17 +15,18 @@ mod topics;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::time::Duration;
 
+use futures_util::future::LocalBoxFuture;
 use tokio::task::JoinHandle;
 
-use crate::config;
+use super::{CLOSE_TIMEOUT, Door, Shared};
+use crate::config::{self, Config};
 use crate::hub::{Event, Hub, Listener, Throttle, calling};
 use link::Link;
 use node::Node;
 use primary_host::PrimaryHost;
 
-pub struct Door {
+pub struct SparkplugDoor {
     edge: Rc<Edge>,
     task: Cell<Option<JoinHandle<()>>>,
     _listener: Listener,
@@ -42,8 +43,10 @@ struct Edge {
     log: Throttle,
 }
 
-impl Door {
-    pub fn open(hub: &Hub, mqtt: &config::Mqtt, settings: &config::Sparkplug) -> Door {
+impl Door for SparkplugDoor {
+    fn open(shared: &mut Shared, config: &Config) -> anyhow::Result<Option<Self>> {
+        let Some(settings) = &config.sparkplug else { return Ok(None) };
+        let hub = &shared.hub;
         let edge = Rc::new(Edge {
             hub: hub.clone(),
             settings: settings.clone(),
@@ -52,26 +55,32 @@ impl Door {
             is_closing: Cell::new(false),
             log: Throttle::default(),
         });
-        Door {
-            task: Cell::new(Some(tokio::task::spawn_local(edge.clone().run(mqtt.clone())))),
+        Ok(Some(SparkplugDoor {
+            task: Cell::new(Some(tokio::task::spawn_local(edge.clone().run(config.mqtt.clone())))),
             _listener: hub.listen(calling(&Rc::downgrade(&edge), Edge::hub_event)),
             edge,
-        }
+        }))
+    }
+
+    fn is_outdated(old: &Config, new: &Config) -> bool {
+        old.mqtt != new.mqtt || old.sparkplug != new.sparkplug
     }
 
     /// Publishes NDEATH. Where that doesn't finish in time, the broker publishes it as the will.
-    pub async fn close(&self, within: Duration) {
-        let Some(mut task) = self.task.take() else { return };
-        self.edge.is_closing.set(true);
-        self.edge.with_link(Link::leave);
-        let is_connected = self.edge.link.borrow().is_some();
-        if !is_connected || tokio::time::timeout(within, &mut task).await.is_err() {
-            task.abort();
-        }
+    fn close(&mut self) -> LocalBoxFuture<'_, ()> {
+        Box::pin(async {
+            let Some(mut task) = self.task.take() else { return };
+            self.edge.is_closing.set(true);
+            self.edge.with_link(Link::leave);
+            let is_connected = self.edge.link.borrow().is_some();
+            if !is_connected || tokio::time::timeout(CLOSE_TIMEOUT, &mut task).await.is_err() {
+                task.abort();
+            }
+        })
     }
 }
 
-impl Drop for Door {
+impl Drop for SparkplugDoor {
     fn drop(&mut self) {
         self.task.take().iter().for_each(JoinHandle::abort);
     }

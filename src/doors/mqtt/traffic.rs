@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use super::client::{Message, Publication, Qos};
-use super::{Session, SessionEvent, Subscription, Topics, Watcher};
+use crate::broker::client::{Message, Publication, Qos};
+use crate::broker::{Session, SessionEvent, Subscription, Topics, Watcher};
 use crate::hub::{Event, Hub, Listener, Ticket, Traffic, calling};
 use crate::port::Ending;
 use crate::protocol::{DeviceType, to_hex};

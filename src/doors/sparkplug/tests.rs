@@ -10,8 +10,8 @@ use super::node::Node;
 use super::payload::{DataType, Datum, Metric, Payload, decode_command};
 use super::primary_host::PrimaryHost;
 use super::topics::Verb;
+use crate::broker::client::{Client, Publication, Qos};
 use crate::config;
-use crate::mqtt::client::{Client, Publication, Qos};
 use crate::protocol::{Property, PropertyKind};
 
 fn properties(keys: &[&str]) -> Rc<[Property]> {

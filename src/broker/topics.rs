@@ -29,7 +29,7 @@ impl Topics {
     }
 
     /// The agent's note to itself, which marks the end of what the broker had queued for it.
-    pub(super) fn backlog(&self) -> String {
+    pub fn backlog(&self) -> String {
         format!("{}/backlog", self.root)
     }
 
@@ -68,7 +68,7 @@ impl Topics {
 
     /// A sender must not be able to use the agent's rights to command or impersonate an agent or a
     /// device, or to name a topic on which the broker hangs up.
-    pub(super) fn may_respond_on(&self, topic: &str) -> bool {
+    pub fn may_respond_on(&self, topic: &str) -> bool {
         const MAX_BYTES: usize = 1024;
         const MAX_LEVELS: usize = 32;
         let levels: Vec<_> = topic.split('/').collect();
@@ -88,7 +88,7 @@ impl Topics {
 }
 
 /// The device or group, and the command, of a command's topic.
-pub(super) fn addressee_and_command(topic: &str) -> Option<(&str, &str)> {
+pub fn addressee_and_command(topic: &str) -> Option<(&str, &str)> {
     let mut levels = topic.rsplit('/');
     let (command, _, addressee) = (levels.next()?, levels.next()?, levels.next()?);
     Some((addressee, command))

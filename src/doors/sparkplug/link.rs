@@ -8,8 +8,8 @@ use prost::Message;
 use super::node::{self, Node};
 use super::now;
 use super::topics::{self, Verb, topic};
+use crate::broker::client::{Client, Publication, Qos};
 use crate::config;
-use crate::mqtt::client::{Client, Publication, Qos};
 
 /// How many packets may wait in the client. Beyond it, news waits in the [`Node`], where it merges.
 const MAX_UNSENT: usize = 16;

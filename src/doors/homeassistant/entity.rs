@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::mqtt::Topics;
+use crate::broker::Topics;
 use crate::protocol::PropertyKind::{Action, Choice, Flag, Message, Number, Text};
 use crate::protocol::{Property, PropertyKind, Writer};
 

@@ -6,8 +6,8 @@ use std::rc::{Rc, Weak};
 
 use serde_json::{Value, json};
 
-use super::client::Publication;
-use super::{Session, SessionEvent, Topics, Watcher};
+use crate::broker::client::Publication;
+use crate::broker::{Session, SessionEvent, Topics, Watcher};
 use crate::hub::{Event, Finished, Hub, Listener, Ticket, calling};
 
 /// The hub's note of which state groups each device has on the broker, by which those of a device

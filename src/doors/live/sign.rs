@@ -10,10 +10,10 @@ use tokio::time::{sleep, sleep_until};
 
 use super::values::{self, Published, Values};
 use super::writer::Writer;
+use crate::broker::client::{Message, Qos};
+use crate::broker::{Session, Subscription};
 use crate::config::{self, Template};
 use crate::hub::{DeviceView, Hub, Throttle};
-use crate::mqtt::client::{Message, Qos};
-use crate::mqtt::{Session, Subscription};
 
 /// The least time between two renderings. A flood of values then costs little more than storing them.
 const PACE: Duration = Duration::from_millis(200);

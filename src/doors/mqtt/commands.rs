@@ -6,9 +6,9 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::backlog::Backlog;
-use super::client::{Message, Publication, Qos};
-use super::topics::addressee_and_command;
-use super::{Session, SessionEvent, Subscription, Topics, Watcher};
+use crate::broker::addressee_and_command;
+use crate::broker::client::{Message, Publication, Qos};
+use crate::broker::{Session, SessionEvent, Subscription, Topics, Watcher};
 use crate::device::checksum;
 use crate::hub::{Event, History, Hub, Listener, RespondTo, Retained, Submission, Throttle, calling};
 use crate::schema::excerpt;

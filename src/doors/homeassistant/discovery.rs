@@ -3,9 +3,9 @@
 use serde_json::{Map, Value, json};
 
 use super::{entity, pictures};
+use crate::broker::Topics;
 use crate::config;
 use crate::hub::DeviceView;
-use crate::mqtt::Topics;
 
 const PRODUCT: &str = env!("CARGO_PKG_NAME");
 const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,0 +1,69 @@
+//! The page, its API and the metrics.
+//!
+//! The server has a thread of its own, so that neither a browser nor a large answer holds up a
+//! port. It reaches the hub through the [`Desk`].
+
+mod answer;
+mod command;
+mod desk;
+mod feed;
+mod guard;
+mod metrics;
+mod page;
+mod routes;
+mod server;
+
+use std::io;
+
+use anyhow::Context;
+use futures_util::future::LocalBoxFuture;
+use tokio::sync::oneshot;
+
+use super::{CLOSE_TIMEOUT, Door, Shared};
+use crate::config::{self, Config};
+use crate::hub::Listener;
+use desk::Desk;
+
+pub struct WebDoor {
+    /// The server runs while the sender is kept, and holds the receiver's other end until it has let go of the address.
+    running: Option<(oneshot::Sender<()>, oneshot::Receiver<()>)>,
+    _listener: Listener,
+}
+
+impl Door for WebDoor {
+    fn open(shared: &mut Shared, config: &Config) -> anyhow::Result<Option<Self>> {
+        let Some(settings) = &config.web else { return Ok(None) };
+        listen(shared, settings).map(Some).with_context(|| format!("web.listen: can't listen on {}", settings.listen))
+    }
+
+    fn is_outdated(old: &Config, new: &Config) -> bool {
+        old.web != new.web
+    }
+
+    /// Waits for the address to be free, since the door's successor may want it.
+    fn close(&mut self) -> LocalBoxFuture<'_, ()> {
+        let ended = self.running.take().map(|(_keep_running, ended)| ended);
+        Box::pin(async {
+            if let Some(ended) = ended {
+                drop(tokio::time::timeout(CLOSE_TIMEOUT, ended).await);
+            }
+        })
+    }
+}
+
+fn listen(shared: &mut Shared, settings: &config::Web) -> io::Result<WebDoor> {
+    let socket = std::net::TcpListener::bind(settings.listen)?;
+    socket.set_nonblocking(true)?;
+    let address = socket.local_addr()?;
+    let (desk, listener) = Desk::open(&shared.hub);
+    let site = routes::Site::new(desk, shared.previews().studio(), guard::Guard::new(settings));
+    let ((keep_running, stopped), (has_ended, ended)) = (oneshot::channel(), oneshot::channel());
+    std::thread::Builder::new().name("web".into()).spawn(move || {
+        if let Err(error) = server::run(socket, site, stopped) {
+            tracing::error!("the page can't be served: {error}");
+        }
+        drop(has_ended);
+    })?;
+    tracing::info!("the page is at http://{address}/");
+    Ok(WebDoor { running: Some((keep_running, ended)), _listener: listener })
+}
