@@ -1,4 +1,4 @@
-//! The command line, one file a subcommand.
+//! The command line, with a file or folder for each subcommand.
 
 mod check;
 mod commands;
@@ -7,12 +7,16 @@ mod decode;
 mod demo;
 mod encode;
 mod fleet;
+mod local_port;
 mod manual;
 mod preview;
+mod remote;
 mod run;
 mod scan;
 mod send;
 mod simulate;
+mod target;
+mod terminal;
 mod watch;
 
 use std::io::{ErrorKind, Write};

@@ -5,11 +5,11 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::fleet;
-use super::remote::{Remote, levels};
-use crate::config::Config;
 use crate::broker::client::Message;
 use crate::broker::{Backoff, Topics};
+use crate::cli::fleet::survey;
+use crate::cli::remote::{Remote, levels};
+use crate::config::Config;
 
 /// Well within the 30 s for which the agent publishes its traffic when asked.
 const RENEWAL: Duration = Duration::from_secs(10);
@@ -48,7 +48,7 @@ impl Watch {
         let mut early = Vec::new();
         remote.read_retained(&filters, |message| early.push(message)).await?;
         if !early.iter().any(|message| message.topic == topics.availability()) {
-            return Err(fleet::unknown_agent(&mut remote, config).await);
+            return Err(survey::unknown_agent(&mut remote, config).await);
         }
         let mut renewal = tokio::time::interval(RENEWAL);
         renewal.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);

@@ -1,10 +1,12 @@
+mod site;
+
 use tracing::level_filters::LevelFilter;
 
 use super::say;
+use super::terminal::harmless;
 use crate::agent::{self, Signals, logging};
 use crate::broker::Topics;
-use crate::commission::demo::{AGENT_ID, Demo, GROUP, Reading};
-use crate::commission::harmless;
+use site::{AGENT_ID, Demo, GROUP, Reading};
 
 const USUAL_MQTT_PORT: u16 = 1883;
 

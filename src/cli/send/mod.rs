@@ -1,3 +1,7 @@
+mod direct;
+mod request;
+mod through_broker;
+
 use std::ffi::OsString;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
@@ -6,11 +10,11 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::encode::read_payload;
+use super::target::{DEFAULT_FILE, Target};
+use super::terminal::harmless;
 use crate::agent;
-use crate::commission::request::Request;
-use crate::commission::target::{DEFAULT_FILE, Target};
-use crate::commission::{direct, harmless, send};
 use crate::hub::Status;
+use request::Request;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -52,7 +56,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
             true => {
                 direct::send(args.target.config.as_deref().unwrap_or(Path::new(DEFAULT_FILE)), &request, show).await
             }
-            false => send::send(&args.target.resolve(args.agent.as_deref())?, &request, show).await,
+            false => through_broker::send(&args.target.resolve(args.agent.as_deref())?, &request, show).await,
         }
     });
     progress.end();

@@ -7,9 +7,9 @@ use anyhow::{Context, bail};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::config;
 use crate::broker::Topics;
 use crate::broker::client::{self, Client, Fault, Incoming, Message, Options, Publication, Qos};
+use crate::config;
 
 /// How long the broker may take to answer a subscription.
 const ANSWER_LIMIT: Duration = Duration::from_secs(15);

@@ -6,10 +6,10 @@ use anyhow::anyhow;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::remote::{Remote, levels};
-use crate::config::{self, Config};
 use crate::broker::Topics;
 use crate::broker::client::Message;
+use crate::cli::remote::{Remote, levels};
+use crate::config::{self, Config};
 use crate::schema::excerpt;
 
 #[derive(Serialize)]
@@ -66,7 +66,7 @@ impl Fleet {
 }
 
 /// The error for an agent that the broker has nothing of, which names those that it has.
-pub(super) async fn unknown_agent(remote: &mut Remote, config: &Config) -> anyhow::Error {
+pub async fn unknown_agent(remote: &mut Remote, config: &Config) -> anyhow::Error {
     const MOST_NAMED: usize = 10;
     let prefix = &config.mqtt.prefix;
     let others = Fleet::read(remote, prefix, &[Topics::new(prefix, "+").availability()]).await;

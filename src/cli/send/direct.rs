@@ -7,7 +7,7 @@ use serde_json::Value;
 use tokio::sync::mpsc;
 
 use super::request::{Request, TRANSFER};
-use super::target::DEFAULT_FILE;
+use crate::cli::target::DEFAULT_FILE;
 use crate::config::{self, Config, Endpoint};
 use crate::device::Memory;
 use crate::displays::find_command;
@@ -44,7 +44,7 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     config.ports.retain(|port, _| *port == device.port);
     config.devices = [(name.clone(), device)].into();
     for port in config.ports.values().filter(|port| matches!(port.endpoint, Endpoint::Serial(_))) {
-        super::open_alone(port).await?;
+        crate::cli::local_port::open_alone(port).await?;
     }
 
     let scratch = tempfile::tempdir().context("can't make a temporary folder")?;

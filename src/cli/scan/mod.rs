@@ -1,13 +1,15 @@
+mod search;
+
 use std::time::Duration;
 
 use anyhow::ensure;
 
 use super::say;
+use super::terminal::harmless;
 use crate::agent;
-use crate::commission::harmless;
-use crate::commission::scan::{self, Options};
 use crate::config::Endpoint;
 use crate::protocol::DeviceType;
+use search::Options;
 
 const NEVER_FOUND: &str = "A scan can't find:
   an EQ2013, which has no query
@@ -48,7 +50,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         timeout: Duration::from_millis(args.timeout_ms),
         rs485: args.rs485,
     };
-    let findings = agent::block_on(scan::scan(&options, &|step| eprintln!("{step}")))?;
+    let findings = agent::block_on(search::scan(&options, &|step| eprintln!("{step}")))?;
     eprintln!("\n{NEVER_FOUND}\n");
     findings.notes.iter().for_each(|note| eprintln!("{note}\n"));
     ensure!(
@@ -60,7 +62,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 }
 
 fn list_ports() -> anyhow::Result<()> {
-    let ports = scan::serial_ports();
+    let ports = search::serial_ports();
     ensure!(!ports.is_empty(), "this host has no serial port; plug an adapter in, or enable the UART");
     for port in ports {
         let node = if port.node == port.name { String::new() } else { format!("  ({})", port.node.display()) };

@@ -127,7 +127,7 @@ pub async fn scan(options: &Options, progress: &dyn Fn(&str)) -> anyhow::Result<
     if matches!(port.endpoint, Endpoint::TcpListen(_)) {
         progress("waiting for a card to dial in");
     }
-    let link = super::open_alone(&port).await?;
+    let link = crate::cli::local_port::open_alone(&port).await?;
     let deadline = Rc::new(Cell::new(Instant::now() + TIME_LIMIT));
     let prober = Prober::new(port, link, deadline.clone())?;
     let findings = Findings { endpoint: ports::stable(&options.endpoint), rs485: options.rs485, ..Findings::default() };

@@ -1,10 +1,12 @@
+mod follow;
+
 use serde_json::Value;
 
 use super::say;
+use super::target::Target;
+use super::terminal::harmless;
 use crate::agent;
-use crate::commission::harmless;
-use crate::commission::target::Target;
-use crate::commission::watch::{Kind, Sighting, Watch};
+use follow::{Kind, Sighting, Watch};
 
 #[derive(clap::Args)]
 pub struct Args {

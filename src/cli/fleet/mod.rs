@@ -1,9 +1,11 @@
+pub mod survey;
+
 use anyhow::ensure;
 
+use super::target::Target;
+use super::terminal::harmless;
 use crate::agent;
-use crate::commission::fleet::Fleet;
-use crate::commission::harmless;
-use crate::commission::target::Target;
+use survey::Fleet;
 
 const HEADINGS: [&str; 7] = ["AGENT", "DEVICE", "STATE", "TYPE", "VERSION", "QUEUE", "ERROR"];
 

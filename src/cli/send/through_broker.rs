@@ -9,14 +9,14 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 use tokio::time::{Instant, timeout_at};
 
-use super::fleet;
-use super::remote::Remote;
 use super::request::{Request, TRANSFER};
+use crate::broker::Topics;
+use crate::broker::client::Message;
+use crate::cli::fleet::survey;
+use crate::cli::remote::Remote;
 use crate::config::Config;
 use crate::displays::find_type;
 use crate::hub::Report;
-use crate::broker::Topics;
-use crate::broker::client::Message;
 use crate::protocol::{Entry, payload};
 use crate::schema::excerpt;
 
@@ -83,7 +83,7 @@ impl Sender<'_> {
         match known.is_online {
             Some(true) => Ok(known.info),
             Some(false) => bail!("agent {} is offline; nothing was sent", self.config.agent.id),
-            None => Err(fleet::unknown_agent(&mut self.remote, self.config).await),
+            None => Err(survey::unknown_agent(&mut self.remote, self.config).await),
         }
     }
 
