@@ -64,8 +64,8 @@ pub fn encode(text: &str, rules: Rules) -> Encoded {
             _ if push(wanted, rules, &mut encoded.bytes) => {}
             _ => {
                 let shown = nearest::form(wanted, rules.charset);
-                for stand_in in shown.chars() {
-                    push(stand_in, rules, &mut encoded.bytes);
+                for replica in shown.chars() {
+                    push(replica, rules, &mut encoded.bytes);
                 }
                 let noted = &mut encoded.substitutions;
                 if noted.len() < MAX_SUBSTITUTIONS && noted.iter().all(|s| s.wanted != wanted) {

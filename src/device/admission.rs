@@ -2,42 +2,40 @@
 
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
-
-use super::order::{DEFAULT_EXPIRY, History, Order, Request, Retained, Status, expired};
+use super::command::{DEFAULT_EXPIRY, History, QueuedCommand, RawCommand, Retained, Status, Ticket, expired};
 use super::standing::Delivery;
 use super::{Device, DeviceEvent};
 use crate::displays::find_command;
-use crate::protocol::{Code, Error, Invocation, Job, Kind, Moment, payload};
+use crate::protocol::{CheckedCommand, Code, Error, Job, Kind, Moment, payload};
 
 impl Device {
-    pub(super) fn submit(&mut self, order: &Order, moment: Moment) {
-        let mut request = match self.check(order, moment) {
-            Ok(request) => request,
-            Err(error) => return self.finish(order.ticket, error),
+    pub(super) fn submit(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) {
+        let mut queued = match self.check(ticket, raw, moment) {
+            Ok(queued) => queued,
+            Err(error) => return self.finish(ticket, error),
         };
-        if self.is_stale_replay(order, &request.invocation) {
-            return self.finish(order.ticket, Status::Superseded);
+        if self.is_stale_replay(raw, &queued.checked) {
+            return self.finish(ticket, Status::Superseded);
         }
         if let Some(error) = self.cut_off.clone() {
-            return self.fail_unsent(request, error);
+            return self.fail_unsent(queued, error);
         }
         if self.config.coalesce {
-            for older in self.queue.take_replaced_by(&request) {
-                request.priority = request.priority.max(older.priority);
+            for older in self.queue.take_replaced_by(&queued) {
+                queued.priority = queued.priority.max(older.priority);
                 self.finish(older.ticket, Status::Superseded);
             }
         }
-        match self.queue.check_room(request.payload_bytes) {
-            Ok(()) => self.queue.push(request),
-            Err(error) => self.finish(order.ticket, error),
+        match self.queue.check_room(queued.payload_bytes) {
+            Ok(()) => self.queue.push(queued),
+            Err(error) => self.finish(ticket, error),
         }
     }
 
-    fn check(&mut self, order: &Order, moment: Moment) -> Result<Request, Error> {
-        let entry = find_command(self.config.kind, order.command)?;
+    fn check(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) -> Result<QueuedCommand, Error> {
+        let entry = find_command(self.config.kind, &raw.command)?;
         let spec = entry.spec;
-        if order.history.retained != Retained::No && spec.kind == Kind::OneShot {
+        if raw.history.retained != Retained::No && spec.kind == Kind::OneShot {
             let message = format!("{} would run at every reconnect; delete the retained message", spec.name);
             return Err(Error::new(Code::Retained, message));
         }
@@ -45,47 +43,47 @@ impl Device {
             let message = format!("{} needs allow = [\"{}\"] in [devices.{}]", spec.name, needed.name(), self.name);
             return Err(Error::new(Code::NotAllowed, message));
         }
-        let (invocation, options) = payload::parse(entry, order.payload)?;
-        Job::try_out(&self.instance, &invocation, moment)?;
-        self.check_flash(&invocation, moment.now)?;
-        Ok(Request {
-            ticket: order.ticket,
-            invocation,
+        let (checked, options) = payload::parse(entry, &raw.payload)?;
+        Job::try_out(&self.instance, &checked, moment)?;
+        self.check_flash(&checked, moment.now)?;
+        Ok(QueuedCommand {
+            ticket,
+            checked,
             priority: options.priority,
-            deadline: deadline(spec.kind, options.expires_s, order.history, moment.now)?,
-            has_own_deadline: options.expires_s.is_some() || order.history.expires_in_ms.is_some(),
-            id: order.id.map(|id| id.as_str().map_or_else(|| Value::to_string(id), str::to_owned)),
-            payload_bytes: order.payload.len(),
+            deadline: deadline(spec.kind, options.expires_s, raw.history, moment.now)?,
+            has_own_deadline: options.expires_s.is_some() || raw.history.expires_in_ms.is_some(),
+            id: payload::id(&raw.payload).map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned)),
+            payload_bytes: raw.payload.len(),
         })
     }
 
-    pub(super) fn check_flash(&mut self, invocation: &Invocation, now: Instant) -> Result<(), Error> {
-        if invocation.writes_flash { self.flash.check(now) } else { Ok(()) }
+    pub(super) fn check_flash(&mut self, checked: &CheckedCommand, now: Instant) -> Result<(), Error> {
+        if checked.writes_flash { self.flash.check(now) } else { Ok(()) }
     }
 
     /// Whether a broker replays a standing command that something newer has followed, or whose
     /// flash write has been done.
-    fn is_stale_replay(&mut self, order: &Order, replayed: &Invocation) -> bool {
+    fn is_stale_replay(&mut self, raw: &RawCommand, replayed: &CheckedCommand) -> bool {
         if replayed.target.is_none() {
             return false;
         }
-        let retained = order.history.retained;
-        let was_seen = self.memory.seen.note(order.command, order.payload, retained != Retained::No);
+        let retained = raw.history.retained;
+        let was_seen = self.memory.seen.note(&raw.command, &raw.payload, retained != Retained::No);
         if retained == Retained::No || (retained == Retained::Perhaps && !was_seen) {
             return false;
         }
         self.events.push_back(DeviceEvent::Remember);
-        let running = self.command.iter().map(|task| &task.invocation);
-        let waiting = self.queue.iter().map(|request| &request.invocation);
+        let running = self.command.iter().map(|running| &running.checked);
+        let waiting = self.queue.iter().map(|queued| &queued.checked);
         let others = self.standing.iter().chain(running).chain(waiting);
         let newest_rival = others.filter(|other| other.replaces(replayed) || replayed.replaces(other)).last();
-        let differs = |rival: &Invocation| (rival.name(), &rival.params) != (replayed.name(), &replayed.params);
+        let differs = |rival: &CheckedCommand| (rival.name(), &rival.params) != (replayed.name(), &replayed.params);
         newest_rival.is_some_and(|rival| replayed.writes_flash || differs(rival))
     }
 
     pub(super) fn fail_waiting(&mut self, error: &Error) {
-        for request in self.queue.take_where(|_| true) {
-            self.fail_unsent(request, error.clone());
+        for queued in self.queue.take_where(|_| true) {
+            self.fail_unsent(queued, error.clone());
         }
         let notices = self.notices.take_where(|notice| notice.awaited);
         for ticket in notices.iter().map(|notice| notice.ticket).chain(std::mem::take(&mut self.dismissals)) {
@@ -93,19 +91,24 @@ impl Device {
         }
     }
 
-    fn fail_unsent(&mut self, request: Request, error: Error) {
-        let mut verdict = super::Verdict::from(error);
-        verdict.warnings.extend(self.owe(request.invocation, request.has_own_deadline, Delivery::Due));
-        self.finish(request.ticket, verdict);
+    fn fail_unsent(&mut self, queued: QueuedCommand, error: Error) {
+        let mut result = super::CommandResult::from(error);
+        result.warnings.extend(self.owe(queued.checked, queued.has_own_deadline, Delivery::Due));
+        self.finish(queued.ticket, result);
     }
 
     /// Keeps a standing command that couldn't be delivered for when it can, and returns the warning
     /// that says so. A command with a deadline of its own must not be sent later.
-    pub(super) fn owe(&mut self, invocation: Invocation, has_own_deadline: bool, delivery: Delivery) -> Option<String> {
-        if invocation.target.is_none() || has_own_deadline || invocation.writes_flash {
+    pub(super) fn owe(
+        &mut self,
+        checked: CheckedCommand,
+        has_own_deadline: bool,
+        delivery: Delivery,
+    ) -> Option<String> {
+        if checked.target.is_none() || has_own_deadline || checked.writes_flash {
             return None;
         }
-        self.standing.note(invocation, delivery);
+        self.standing.note(checked, delivery);
         self.events.push_back(DeviceEvent::Remember);
         Some("it is kept, and sent when the device can take it".into())
     }

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::order::Order;
+use super::command::{RawCommand, Ticket};
 use super::{Device, DeviceEvent};
 use crate::config::{self, LineSettings};
 use crate::port::{Completion, Ending, Line, Offer, Turns};
@@ -89,9 +89,9 @@ impl Bus {
         Some(device)
     }
 
-    pub fn submit(&mut self, device: &str, order: &Order, moment: Moment) {
-        if let Some(device) = self.device_mut(device) {
-            device.submit(order, moment);
+    pub fn submit(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) {
+        if let Some(device) = self.device_mut(&raw.device) {
+            device.submit(ticket, raw, moment);
         }
     }
 

@@ -1,20 +1,20 @@
 //! One device's life, and the bus that devices share. No I/O: events and time in, frames out.
 //!
-//! [`Device`] is one state machine in four parts: `admission` lets commands in, `agenda` chooses
+//! [`Device`] is one state machine in four parts: `admission` lets commands in, `schedule` chooses
 //! what runs next, `running` steps it, and `outcome` draws the consequences.
 
 mod admission;
-mod agenda;
+mod availability;
 mod bus;
+mod command;
 mod flash;
 mod memory;
 mod notices;
-mod order;
 mod outcome;
 mod polls;
-mod presence;
 mod queue;
 mod running;
+mod schedule;
 mod standing;
 #[cfg(test)]
 mod tests;
@@ -25,8 +25,8 @@ use std::time::Instant;
 use serde_json::{Map, Value};
 
 pub use bus::{Bus, BusEvent, LinkState, Traffic};
+pub use command::{CommandResult, History, RawCommand, RespondTo, Retained, Status, Ticket};
 pub use memory::{Memory, checksum};
-pub use order::{History, Order, Retained, Status, Ticket, Verdict};
 
 use crate::config::{self, LineSettings};
 use crate::protocol::{Error, Instance, Moment, Property, Work};
@@ -36,7 +36,7 @@ const DISPLAY: &str = "display";
 pub enum DeviceEvent {
     /// This command's first step is about to be taken.
     Started(Ticket),
-    Finished(Ticket, Verdict),
+    Finished(Ticket, CommandResult),
     /// The whole of a state group that changed.
     State(&'static str, Value),
     Availability(bool),
@@ -55,7 +55,7 @@ pub struct Device {
     instance: Instance,
     /// Why nothing can be sent now, if so.
     cut_off: Option<Error>,
-    presence: presence::Presence,
+    availability: availability::Availability,
     /// It is restarting, or a late reply may still come.
     resting_until: Option<Instant>,
 
@@ -69,8 +69,8 @@ pub struct Device {
     polls: Option<polls::Polls>,
 
     /// A poll can be suspended between its frames while a command runs, but not the reverse.
-    command: Option<running::Task>,
-    poll: Option<running::Task>,
+    command: Option<running::RunningCommand>,
+    poll: Option<running::RunningCommand>,
     work_count: u64,
 
     flash: flash::FlashBudget,
@@ -93,7 +93,7 @@ impl Device {
             port: port.clone(),
             instance: config.kind.instance(&config.settings, profile)?,
             cut_off: None,
-            presence: Default::default(),
+            availability: Default::default(),
             resting_until: None,
             queue: Default::default(),
             follow_ups: VecDeque::new(),
@@ -159,7 +159,7 @@ impl Device {
 
     fn link_opened(&mut self) {
         self.cut_off = None;
-        self.presence.clear_misses();
+        self.availability.clear_misses();
         self.set_up_again();
         if self.probe().is_none() {
             self.set_online(true);
@@ -171,8 +171,8 @@ impl Device {
         self.cut_off = Some(error.clone());
         self.poll = None;
         self.follow_ups.clear();
-        if let Some(task) = self.command.take() {
-            self.break_off(task, error.clone(), moment);
+        if let Some(running) = self.command.take() {
+            self.break_off(running, error.clone(), moment);
         }
         self.fail_waiting(&error);
     }
@@ -192,7 +192,7 @@ impl Device {
     }
 
     fn set_online(&mut self, online: bool) {
-        if self.presence.online.replace(online) != Some(online) {
+        if self.availability.online.replace(online) != Some(online) {
             self.events.push_back(DeviceEvent::Availability(online));
         }
     }
@@ -206,7 +206,7 @@ impl Device {
         }
     }
 
-    fn finish(&mut self, ticket: Ticket, verdict: impl Into<Verdict>) {
-        self.events.push_back(DeviceEvent::Finished(ticket, verdict.into()));
+    fn finish(&mut self, ticket: Ticket, result: impl Into<CommandResult>) {
+        self.events.push_back(DeviceEvent::Finished(ticket, result.into()));
     }
 }

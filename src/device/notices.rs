@@ -4,16 +4,16 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use super::order::{Request, Ticket};
+use super::command::{QueuedCommand, Ticket};
 use crate::protocol::notice::Notify;
 use crate::protocol::payload::Priority;
-use crate::protocol::{Code, Error, Invocation};
+use crate::protocol::{CheckedCommand, Code, Error};
 
 const MAX_NOTICES: usize = 32;
 
 pub(super) struct Notice {
     pub ticket: Ticket,
-    pub invocation: Invocation,
+    pub checked: CheckedCommand,
     name: Option<String>,
     priority: Priority,
     /// None: until dismissed.
@@ -48,31 +48,31 @@ impl Notices {
     }
 
     /// Adds a notice, and returns the one of the same name that it replaces.
-    pub fn add(&mut self, request: Request, now: Instant) -> Result<Option<Notice>, Error> {
-        let params = Notify::deserialize(&request.invocation.params).map_err(|e| Error::invalid(e.to_string()))?;
-        let name = params.notice.or(request.id);
+    pub fn add(&mut self, queued: QueuedCommand, now: Instant) -> Result<Option<Notice>, Error> {
+        let params = Notify::deserialize(&queued.checked.params).map_err(|e| Error::invalid(e.to_string()))?;
+        let name = params.notice.or(queued.id);
         let namesake = self.list.iter().position(|other| name.is_some() && other.name == name);
         if namesake.is_none() && self.list.len() == MAX_NOTICES {
             return Err(Error::new(Code::QueueFull, format!("the device holds its limit of {MAX_NOTICES} notices")));
         }
         let replaced = namesake.map(|place| self.list.remove(place));
         let place = match (namesake, &replaced) {
-            (Some(place), Some(old)) if old.priority == request.priority => place,
-            _ => self.list.partition_point(|other| other.priority >= request.priority),
+            (Some(place), Some(old)) if old.priority == queued.priority => place,
+            _ => self.list.partition_point(|other| other.priority >= queued.priority),
         };
         // Waiting its turn doesn't make a notice stale, unless its sender says so.
         let turn: Duration = self.list[..place].iter().filter_map(|ahead| ahead.remaining).sum();
-        let deadline = request.deadline.map(|time| if request.has_own_deadline { time } else { time + turn });
+        let deadline = queued.deadline.map(|time| if queued.has_own_deadline { time } else { time + turn });
         if let (0, Some(displaced)) = (place, self.list.first_mut()) {
             let shown = displaced.running_since.take().map(|since| now.saturating_duration_since(since));
             displaced.remaining = displaced.remaining.map(|left| left.saturating_sub(shown.unwrap_or_default()));
             displaced.needs_showing = true;
         }
         let notice = Notice {
-            ticket: request.ticket,
-            invocation: request.invocation,
+            ticket: queued.ticket,
+            checked: queued.checked,
             name,
-            priority: request.priority,
+            priority: queued.priority,
             remaining: (params.duration_s > 0.0).then(|| Duration::from_secs_f64(params.duration_s)),
             running_since: None,
             needs_showing: true,
@@ -90,10 +90,10 @@ impl Notices {
     }
 
     /// Hands the top notice to a job. From here on its sender's result comes from that job.
-    pub fn begin_showing(&mut self) -> Option<(Ticket, Invocation, bool)> {
+    pub fn begin_showing(&mut self) -> Option<(Ticket, CheckedCommand, bool)> {
         let top = self.list.first_mut()?;
         top.needs_showing = false;
-        Some((top.ticket, top.invocation.clone(), std::mem::take(&mut top.awaited)))
+        Some((top.ticket, top.checked.clone(), std::mem::take(&mut top.awaited)))
     }
 
     /// Starts the top notice's clock, unless it runs. A notice that has shown once uses up its time

@@ -3,19 +3,19 @@
 use std::any::Any;
 use std::time::Instant;
 
+use super::command::Ticket;
 use super::memory::Override;
-use super::order::Ticket;
 use super::standing::Delivery;
 use super::{Device, DeviceEvent};
 use crate::port::Ending;
-use crate::protocol::{Answer, Code, Effect, Error, Exchange, Invocation, Job, Moment, Nature, Purpose, Step};
+use crate::protocol::{Answer, CheckedCommand, Code, Effect, Error, Exchange, Job, Moment, Nature, Purpose, Step};
 
 const MAX_WARNINGS: usize = 24;
 
 /// On whose behalf a job runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
-    Request { ticket: Ticket, own_deadline: Option<Instant> },
+    Command { ticket: Ticket, own_deadline: Option<Instant> },
     Notice { ticket: Ticket, is_first: bool },
     Replay,
     Uncover,
@@ -27,14 +27,14 @@ impl Role {
     /// Who waits for the result.
     pub fn ticket(self) -> Option<Ticket> {
         match self {
-            Role::Request { ticket, .. } | Role::Notice { ticket, is_first: true } => Some(ticket),
+            Role::Command { ticket, .. } | Role::Notice { ticket, is_first: true } => Some(ticket),
             _ => None,
         }
     }
 
     fn purpose(self) -> Purpose {
         match self {
-            Role::Request { .. } => Purpose::Command,
+            Role::Command { .. } => Purpose::Command,
             Role::Notice { is_first: true, .. } => Purpose::Notice,
             Role::Notice { .. } | Role::Replay | Role::Uncover => Purpose::Replay,
             Role::FollowUp | Role::Poll => Purpose::Poll,
@@ -49,8 +49,8 @@ enum Wait {
     Work(u64),
 }
 
-pub(super) struct Task {
-    pub invocation: Invocation,
+pub(super) struct RunningCommand {
+    pub checked: CheckedCommand,
     pub role: Role,
     job: Job,
     wait: Wait,
@@ -62,7 +62,7 @@ pub(super) struct Task {
     pub warnings: Vec<String>,
 }
 
-impl Task {
+impl RunningCommand {
     pub fn is_ready(&self) -> bool {
         matches!(self.wait, Wait::Turn(_))
     }
@@ -89,11 +89,11 @@ impl Task {
 }
 
 impl Device {
-    pub(super) fn begin(&mut self, invocation: Invocation, role: Role, moment: Moment) {
+    pub(super) fn begin(&mut self, checked: CheckedCommand, role: Role, moment: Moment) {
         self.events.extend(role.ticket().map(DeviceEvent::Started));
-        let (job, step) = Job::start(&self.instance, &invocation, role.purpose(), moment);
-        let task = Task {
-            invocation,
+        let (job, step) = Job::start(&self.instance, &checked, role.purpose(), moment);
+        let running = RunningCommand {
+            checked,
             role,
             job,
             wait: Wait::Wire,
@@ -102,21 +102,21 @@ impl Device {
             all_answered: None,
             warnings: Vec::new(),
         };
-        self.carry_on(task, step, moment);
+        self.carry_on(running, step, moment);
     }
 
-    fn resume(&mut self, mut task: Task, answer: Answer, moment: Moment) {
-        task.is_retry = false;
-        let step = task.job.resume(answer, moment);
-        self.carry_on(task, step, moment);
+    fn resume(&mut self, mut running: RunningCommand, answer: Answer, moment: Moment) {
+        running.is_retry = false;
+        let step = running.job.resume(answer, moment);
+        self.carry_on(running, step, moment);
     }
 
-    fn carry_on(&mut self, mut task: Task, step: Step, moment: Moment) {
-        for effect in task.job.take_effects() {
-            self.apply(effect, &mut task, moment.now);
+    fn carry_on(&mut self, mut running: RunningCommand, step: Step, moment: Moment) {
+        for effect in running.job.take_effects() {
+            self.apply(effect, &mut running, moment.now);
         }
-        task.wait = match step {
-            Step::Done(outcome) => return self.conclude(task, outcome, moment.now),
+        running.wait = match step {
+            Step::Done(outcome) => return self.conclude(running, outcome, moment.now),
             Step::Exchange(exchange) => Wait::Turn(exchange),
             Step::Sleep(duration) => Wait::Until(moment.now + duration),
             Step::Work(work) => {
@@ -125,62 +125,64 @@ impl Device {
                 Wait::Work(self.work_count)
             }
         };
-        self.put_back(task);
+        self.put_back(running);
     }
 
-    fn put_back(&mut self, task: Task) {
-        let slot = if task.role == Role::Poll { &mut self.poll } else { &mut self.command };
-        *slot = Some(task);
+    fn put_back(&mut self, running: RunningCommand) {
+        let slot = if running.role == Role::Poll { &mut self.poll } else { &mut self.command };
+        *slot = Some(running);
     }
 
-    fn take_task(&mut self, wanted: impl Fn(&Wait) -> bool) -> Option<Task> {
-        self.command.take_if(|task| wanted(&task.wait)).or_else(|| self.poll.take_if(|task| wanted(&task.wait)))
+    fn take_running(&mut self, wanted: impl Fn(&Wait) -> bool) -> Option<RunningCommand> {
+        self.command
+            .take_if(|running| wanted(&running.wait))
+            .or_else(|| self.poll.take_if(|running| wanted(&running.wait)))
     }
 
     /// The command whose frame is on the wire, and whether a user asked for it.
     pub(super) fn on_the_wire(&self) -> Option<(&'static str, bool)> {
-        let task = self.command.iter().chain(&self.poll).find(|task| matches!(task.wait, Wait::Wire))?;
-        Some((task.invocation.name(), task.role.purpose() == Purpose::Poll))
+        let running = self.command.iter().chain(&self.poll).find(|running| matches!(running.wait, Wait::Wire))?;
+        Some((running.checked.name(), running.role.purpose() == Purpose::Poll))
     }
 
     pub(super) fn handle_ending(&mut self, exchange: Exchange, ending: Ending, moment: Moment) {
-        let Some(mut task) = self.take_task(|wait| matches!(wait, Wait::Wire)) else { return };
+        let Some(mut running) = self.take_running(|wait| matches!(wait, Wait::Wire)) else { return };
         if exchange.nature != Nature::Read
-            && !std::mem::replace(&mut task.has_written, true)
-            && task.invocation.writes_flash
+            && !std::mem::replace(&mut running.has_written, true)
+            && running.checked.writes_flash
         {
             self.count_flash_write(moment.now);
         }
         let reply = match ending {
-            Ending::TimedOut => return self.handle_silence(task, exchange, moment),
+            Ending::TimedOut => return self.handle_silence(running, exchange, moment),
             Ending::Unanswered => None,
             Ending::Replied(reply) => {
-                self.presence.clear_misses();
+                self.availability.clear_misses();
                 self.set_online(true);
                 Some(reply)
             }
         };
-        task.all_answered = Some(task.all_answered.unwrap_or(true) && reply.is_some());
-        self.resume(task, Answer::Exchanged(Ok(reply)), moment);
+        running.all_answered = Some(running.all_answered.unwrap_or(true) && reply.is_some());
+        self.resume(running, Answer::Exchanged(Ok(reply)), moment);
     }
 
-    fn handle_silence(&mut self, mut task: Task, exchange: Exchange, moment: Moment) {
-        let was_silent = self.presence.is_silent();
-        self.presence.miss(self.config.poll_interval, moment.now);
+    fn handle_silence(&mut self, mut running: RunningCommand, exchange: Exchange, moment: Moment) {
+        let was_silent = self.availability.is_silent();
+        self.availability.miss(self.config.poll_interval, moment.now);
         if !exchange.tagged {
             // A late reply would pass for the next one's, so it gets time to come and go.
             self.rest_until(moment.now + self.port.timeout);
         }
         let next_try = self.resting_until.unwrap_or(moment.now);
         let is_too_late =
-            matches!(task.role, Role::Request { own_deadline: Some(deadline), .. } if deadline <= next_try);
-        if !was_silent && !task.is_retry && !is_too_late && exchange.nature != Nature::Once {
-            task.is_retry = true;
-            task.wait = Wait::Turn(exchange);
-            return self.put_back(task);
+            matches!(running.role, Role::Command { own_deadline: Some(deadline), .. } if deadline <= next_try);
+        if !was_silent && !running.is_retry && !is_too_late && exchange.nature != Nature::Once {
+            running.is_retry = true;
+            running.wait = Wait::Turn(exchange);
+            return self.put_back(running);
         }
         self.instance.driver.forget();
-        if self.presence.is_silent() {
+        if self.availability.is_silent() {
             self.set_online(false);
             self.set_up_again();
             if self.memory.followed.unsaved_line.take().is_some() {
@@ -189,37 +191,37 @@ impl Device {
         }
         let waited = (self.port.timeout + exchange.patience).as_millis();
         let error = Error::new(Code::Timeout, format!("the device didn't answer within {waited} ms"));
-        self.resume(task, Answer::Exchanged(Err(error)), moment);
+        self.resume(running, Answer::Exchanged(Err(error)), moment);
     }
 
     /// Ends a job that can't go on. It is told so first, so that it can say how far it got.
-    pub(super) fn break_off(&mut self, mut task: Task, error: Error, moment: Moment) {
-        if matches!(task.wait, Wait::Turn(_) | Wait::Wire) {
-            task.job.resume(Answer::Exchanged(Err(error.clone())), moment);
-            for effect in task.job.take_effects() {
-                self.apply(effect, &mut task, moment.now);
+    pub(super) fn break_off(&mut self, mut running: RunningCommand, error: Error, moment: Moment) {
+        if matches!(running.wait, Wait::Turn(_) | Wait::Wire) {
+            running.job.resume(Answer::Exchanged(Err(error.clone())), moment);
+            for effect in running.job.take_effects() {
+                self.apply(effect, &mut running, moment.now);
             }
         }
         self.instance.driver.forget();
-        self.conclude(task, Err(error), moment.now);
+        self.conclude(running, Err(error), moment.now);
     }
 
     pub(super) fn handle_product(&mut self, number: u64, product: Box<dyn Any + Send>, moment: Moment) {
-        if let Some(task) = self.take_task(|wait| matches!(wait, Wait::Work(own) if *own == number)) {
-            self.resume(task, Answer::Worked(product), moment);
+        if let Some(running) = self.take_running(|wait| matches!(wait, Wait::Work(own) if *own == number)) {
+            self.resume(running, Answer::Worked(product), moment);
         }
     }
 
     pub(super) fn wake_sleepers(&mut self, moment: Moment) {
-        while let Some(task) = self.take_task(|wait| matches!(wait, Wait::Until(time) if *time <= moment.now)) {
-            self.resume(task, Answer::Slept, moment);
+        while let Some(running) = self.take_running(|wait| matches!(wait, Wait::Until(time) if *time <= moment.now)) {
+            self.resume(running, Answer::Slept, moment);
         }
     }
 
     /// A suspended poll holds a frame that was built before the device's address or mode changed.
     pub(super) fn restart_poll(&mut self) {
-        if let (Some(task), Some(polls)) = (self.poll.take(), &mut self.polls) {
-            polls.make_due(task.invocation.name());
+        if let (Some(running), Some(polls)) = (self.poll.take(), &mut self.polls) {
+            polls.make_due(running.checked.name());
         }
     }
 
@@ -233,18 +235,18 @@ impl Device {
         self.events.push_back(DeviceEvent::Remember);
     }
 
-    fn apply(&mut self, effect: Effect, task: &mut Task, now: Instant) {
+    fn apply(&mut self, effect: Effect, running: &mut RunningCommand, now: Instant) {
         match effect {
-            Effect::Warning(warning) => task.warn(warning),
+            Effect::Warning(warning) => running.warn(warning),
             Effect::State { group, values } => self.set_state(group, values),
             Effect::Address(actual) => {
                 let configured = self.config.profile.address;
                 self.memory.followed.address = (actual != configured).then_some(Override { configured, actual });
-                self.advise(task);
+                self.advise(running);
             }
             Effect::Line { change, saved } => {
                 self.memory.followed.follow_line(self.port.line, change, saved);
-                self.advise(task);
+                self.advise(running);
             }
             Effect::Restarts(deaf_for) => {
                 self.memory.followed.unsaved_line = None;
@@ -253,7 +255,7 @@ impl Device {
                 self.events.push_back(DeviceEvent::Remember);
             }
             // Two replays that each asked for a whole replay would never end.
-            Effect::Restore if task.role == Role::Replay => {
+            Effect::Restore if running.role == Role::Replay => {
                 self.standing.mark_due(|_, state| state == Delivery::Parked)
             }
             Effect::Restore => self.send_content_again(),
@@ -264,8 +266,8 @@ impl Device {
         }
     }
 
-    fn advise(&mut self, task: &mut Task) {
-        self.config_advice().into_iter().for_each(|advice| task.warn(advice));
+    fn advise(&mut self, running: &mut RunningCommand) {
+        self.config_advice().into_iter().for_each(|advice| running.warn(advice));
         self.events.push_back(DeviceEvent::Remember);
     }
 }

@@ -41,12 +41,12 @@ impl DryRun {
 
     pub fn run(&mut self, command: &str, payload: &[u8]) -> Run {
         let mut run = Run { outcome: Ok(None), exchanges: Vec::new(), effects: Vec::new(), violations: Vec::new() };
-        let invocation =
+        let checked =
             match super::find_command(self.instance.kind, command).and_then(|entry| payload::parse(entry, payload)) {
-                Ok((invocation, _)) => invocation,
+                Ok((checked, _)) => checked,
                 Err(error) => return Run { outcome: Err(error), ..run },
             };
-        let (mut job, mut step) = Job::start(&self.instance, &invocation, self.purpose, self.moment);
+        let (mut job, mut step) = Job::start(&self.instance, &checked, self.purpose, self.moment);
         loop {
             let answer = match step {
                 Step::Exchange(exchange) => Answer::Exchanged(self.exchange(exchange, &mut run)),

@@ -13,7 +13,7 @@ use crate::protocol::{Code, Error, Profile, from_hex};
 
 fn parse(command: &str, payload: impl AsRef<[u8]>) -> Result<(Value, Options), Error> {
     let entry = find_command(find_type("fontcard").unwrap(), command)?;
-    payload::parse(entry, payload.as_ref()).map(|(invocation, options)| (invocation.params, options))
+    payload::parse(entry, payload.as_ref()).map(|(checked, options)| (checked.params, options))
 }
 
 #[test]
@@ -81,7 +81,7 @@ fn every_property_and_poll_names_a_command_that_takes_it() {
     for kind in types() {
         let instance = kind.instance(&json!({}), Profile { replies: true, ..Profile::factory(&kind.facts) }).unwrap();
         for poll in instance.driver.polls() {
-            assert!(kind.command(poll.command).unwrap().invoke(json!({})).is_ok(), "{kind:?} {poll:?}");
+            assert!(kind.command(poll.command).unwrap().check(json!({})).is_ok(), "{kind:?} {poll:?}");
         }
         for writer in instance.properties().into_iter().filter_map(|property| property.write) {
             let properties = &kind.command(writer.command).unwrap().schema()["properties"];

@@ -4,7 +4,7 @@ use std::rc::{Rc, Weak};
 
 use super::port_task::Port;
 use super::{DeviceView, Event, Hub, host_clock};
-use crate::device::{BusEvent, DeviceEvent, Ticket, Verdict};
+use crate::device::{BusEvent, CommandResult, DeviceEvent, Ticket};
 use crate::protocol::Work;
 use crate::schema::excerpt;
 
@@ -30,7 +30,7 @@ impl Hub {
             DeviceEvent::Started(ticket) if self.is_one_shot(ticket) => self.0.ledger.borrow_mut().start(ticket),
             // Anything else may simply run again after a crash, so its frame waits for no journal.
             DeviceEvent::Started(_) => {}
-            DeviceEvent::Finished(ticket, verdict) => self.finish(ticket, verdict),
+            DeviceEvent::Finished(ticket, result) => self.finish(ticket, result),
             DeviceEvent::State(group, value) => self.set_state(device, group, value),
             DeviceEvent::Availability(online) => {
                 self.update_view(&device, |view| view.online = Some(online));
@@ -65,12 +65,12 @@ impl Hub {
         self.announce(Event::State { device, group, value });
     }
 
-    pub(super) fn finish(&self, ticket: Ticket, verdict: Verdict) {
-        let Some(finished) = self.0.ledger.borrow_mut().finish(ticket, verdict) else { return };
+    pub(super) fn finish(&self, ticket: Ticket, result: CommandResult) {
+        let Some(finished) = self.0.ledger.borrow_mut().finish(ticket, result) else { return };
         let report = &finished.report;
         self.update_view(&report.device, |view| view.counters.count_result(report));
-        let status = report.verdict.status.name();
-        match &report.verdict.error {
+        let status = report.result.status.name();
+        match &report.result.error {
             Some(error) if self.0.error_log.allows() => {
                 tracing::warn!("device {}: {} {status}: {error}", excerpt(&report.device), report.command);
             }

@@ -76,11 +76,11 @@ impl Latency {
 
 impl DeviceHealth {
     pub(super) fn count_result(&mut self, report: &Report) {
-        *self.results.entry(report.verdict.status).or_default() += 1;
-        if let Some(error) = &report.verdict.error {
+        *self.results.entry(report.result.status).or_default() += 1;
+        if let Some(error) = &report.result.error {
             self.last_error = Some(format!("{}: {error}", report.command));
         }
-        if matches!(report.verdict.status, Status::Confirmed | Status::Sent) {
+        if matches!(report.result.status, Status::Confirmed | Status::Sent) {
             self.latency.count += 1;
             self.latency.sum += Duration::from_millis(report.elapsed_ms);
             for (count, bound) in self.latency.within.iter_mut().zip(Latency::BOUNDS_MS) {

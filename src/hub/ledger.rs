@@ -8,8 +8,8 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::message::{Finished, Report, Submission};
-use crate::device::{Memory, Ticket, Verdict};
+use super::message::{Finished, Report};
+use crate::device::{CommandResult, Memory, RawCommand, Ticket};
 use crate::protocol::payload;
 use crate::schema::excerpt;
 use crate::store::{self, Journal, Stamp, State};
@@ -21,14 +21,14 @@ const RECEIVED_KEPT: usize = 4096;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Taken<S> {
     at: Stamp,
-    submission: S,
+    #[serde(rename = "submission")]
+    raw: S,
 }
 
-type Record<'a> = store::Record<Taken<&'a Submission>, &'a Finished>;
+type Record<'a> = store::Record<Taken<&'a RawCommand>, &'a Finished>;
 
 struct Open {
-    submission: Submission,
-    id: Option<Value>,
+    raw: RawCommand,
     received: Instant,
     at: Stamp,
     has_started: bool,
@@ -58,7 +58,7 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub fn open(runtime_dir: &Path, mut state: State) -> (Ledger, Vec<Leftover>) {
-        let (journal, found) = Journal::open::<Taken<Submission>, Finished>(runtime_dir, &mut state);
+        let (journal, found) = Journal::open::<Taken<RawCommand>, Finished>(runtime_dir, &mut state);
         if !found.is_same_boot {
             // The devices have most likely lost power with us.
             state.devices.values_mut().for_each(|memory| memory.followed.unsaved_line = None);
@@ -77,39 +77,38 @@ impl Ledger {
         };
         found.received.into_iter().for_each(|message| ledger.mark_received(message));
         let mut leftovers = Vec::new();
-        for (ticket, (Taken { at, mut submission }, has_started)) in found.unfinished {
+        for (ticket, (Taken { at, mut raw }, has_started)) in found.unfinished {
             let waited = if found.is_same_boot { at.age_ms() } else { u64::MAX };
-            let history = &mut submission.history;
+            let history = &mut raw.history;
             history.age_ms = history.age_ms.saturating_add(waited);
             history.expires_in_ms = history.expires_in_ms.map(|left| left.saturating_sub(waited));
-            ledger.insert(ticket, submission, true).has_started = has_started;
+            ledger.insert(ticket, raw, true).has_started = has_started;
             leftovers.push(Leftover { ticket, has_started });
         }
         ledger.rewrite();
         (ledger, leftovers)
     }
 
-    pub fn take(&mut self, submission: Submission, is_durable: bool) -> Ticket {
+    pub fn take(&mut self, raw: RawCommand, is_durable: bool) -> Ticket {
         let ticket = self.next_ticket;
         self.next_ticket = ticket.wrapping_add(1);
-        self.insert(ticket, submission, is_durable);
+        self.insert(ticket, raw, is_durable);
         ticket
     }
 
-    fn insert(&mut self, ticket: Ticket, submission: Submission, is_durable: bool) -> &mut Open {
-        let id = payload::id(&submission.payload);
-        let open = Open { submission, id, received: Instant::now(), at: Stamp::now(), has_started: false, is_durable };
+    fn insert(&mut self, ticket: Ticket, raw: RawCommand, is_durable: bool) -> &mut Open {
+        let open = Open { raw, received: Instant::now(), at: Stamp::now(), has_started: false, is_durable };
         self.open.entry(ticket).or_insert(open)
     }
 
-    pub fn get(&self, ticket: Ticket) -> Option<(&Submission, Option<&Value>)> {
-        self.open.get(&ticket).map(|open| (&open.submission, open.id.as_ref()))
+    pub fn get(&self, ticket: Ticket) -> Option<&RawCommand> {
+        self.open.get(&ticket).map(|open| &open.raw)
     }
 
     /// Journals a command that is still open after its checks. A rejected one needs only its result kept.
     pub fn confirm_taken(&mut self, ticket: Ticket) {
         if let Some(open) = self.open.get(&ticket) {
-            self.journal.record(&Record::Taken(ticket, Taken { at: open.at, submission: &open.submission }));
+            self.journal.record(&Record::Taken(ticket, Taken { at: open.at, raw: &open.raw }));
         }
     }
 
@@ -120,11 +119,12 @@ impl Ledger {
         }
     }
 
-    pub fn finish(&mut self, ticket: Ticket, verdict: Verdict) -> Option<Finished> {
-        let Open { submission, id, received, is_durable, .. } = self.open.remove(&ticket)?;
-        let Submission { device, command, respond_to, .. } = submission;
+    pub fn finish(&mut self, ticket: Ticket, result: CommandResult) -> Option<Finished> {
+        let Open { raw, received, is_durable, .. } = self.open.remove(&ticket)?;
+        let id = payload::id(&raw.payload);
+        let RawCommand { device, command, respond_to, .. } = raw;
         let elapsed_ms = received.elapsed().as_millis() as u64;
-        let report = Report { id, device, command: excerpt(&command), verdict, elapsed_ms };
+        let report = Report { id, device, command: excerpt(&command), result, elapsed_ms };
         let finished = Finished { report, respond_to };
         if is_durable {
             self.journal.record(&Record::Finished(ticket, &finished));
@@ -202,7 +202,7 @@ impl Ledger {
         let devices = devices.map(|(name, memory)| Record::Device(name.clone(), Box::new(memory.clone())));
         let notes = self.state.notes.iter().map(|(key, value)| Record::Note(key.clone(), value.clone()));
         let open = self.open.iter().filter(|(_, open)| open.is_durable).flat_map(|(ticket, open)| {
-            let taken = Record::Taken(*ticket, Taken { at: open.at, submission: &open.submission });
+            let taken = Record::Taken(*ticket, Taken { at: open.at, raw: &open.raw });
             std::iter::once(taken).chain(open.has_started.then_some(Record::Started(*ticket)))
         });
         let results = self.unpublished.iter().map(|(ticket, finished)| Record::Finished(*ticket, finished));

@@ -3,32 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::device::{History, Ticket, Traffic, Verdict};
-
-/// A command from a door.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Submission {
-    pub device: String,
-    pub command: String,
-    #[serde(with = "as_base64")]
-    pub payload: Vec<u8>,
-    pub history: History,
-    pub respond_to: Option<RespondTo>,
-}
-
-impl Submission {
-    /// A fresh command.
-    pub fn new(device: &str, command: &str, payload: impl Into<Vec<u8>>) -> Self {
-        Submission { device: device.into(), command: command.into(), payload: payload.into(), ..Default::default() }
-    }
-}
-
-/// Where an MQTT 5 request wants a copy of its result.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct RespondTo {
-    pub topic: String,
-    pub correlation: Option<Vec<u8>>,
-}
+use crate::device::{CommandResult, RespondTo, Ticket, Traffic};
 
 /// A command's result, as users see it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,7 +13,7 @@ pub struct Report {
     pub device: String,
     pub command: String,
     #[serde(flatten)]
-    pub verdict: Verdict,
+    pub result: CommandResult,
     pub elapsed_ms: u64,
 }
 
@@ -70,17 +45,4 @@ pub enum Event {
     Reconfigured,
     /// Something in [`Health`](super::Health) has changed. At most once a second.
     Health,
-}
-
-mod as_base64 {
-    use base64::prelude::{BASE64_STANDARD, Engine};
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
-
-    pub fn serialize<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
-        BASE64_STANDARD.decode(String::deserialize(deserializer)?).map_err(D::Error::custom)
-    }
 }

@@ -2,18 +2,18 @@
 //!
 //! Everything here shares one thread, so a command reaches its port without waking another.
 
+mod background;
 mod configure;
 mod events;
 mod health;
 mod host_clock;
-mod intake;
 mod ledger;
 mod message;
 mod port_task;
 #[cfg(test)]
 mod stored_formats;
+mod submit;
 mod throttle;
-mod upkeep;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, VecDeque};
@@ -24,10 +24,10 @@ use serde_json::Value;
 use tokio::sync::{Notify, oneshot};
 
 pub use health::{DeviceHealth, Health, Latency};
-pub use message::{Event, Finished, Report, RespondTo, Submission};
+pub use message::{Event, Finished, Report};
 pub use throttle::Throttle;
 
-pub use crate::device::{History, Retained, Status, Ticket, Traffic};
+pub use crate::device::{History, RawCommand, RespondTo, Retained, Status, Ticket, Traffic};
 
 use crate::config::{self, Config};
 use crate::protocol::Property;
@@ -111,7 +111,7 @@ impl Hub {
         hub.configure(config).await?;
         leftovers.into_iter().for_each(|leftover| hub.take_up(leftover.ticket, leftover.has_started));
         hub.deliver();
-        hub.spawn_upkeep();
+        hub.spawn_background();
         Ok(hub)
     }
 

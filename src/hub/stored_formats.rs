@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::ledger::{Ledger, Leftover, Taken};
-use super::{Finished, Submission};
+use super::{Finished, RawCommand};
 use crate::config;
 use crate::device::{Device, checksum};
 use crate::store::{Record, State, StateFile};
@@ -69,7 +69,7 @@ fn the_state_file_opens_whole_and_a_device_takes_it_up() {
 #[test]
 fn every_record_of_the_journal_opens_whole() {
     for line in JOURNAL.lines().filter(|line| !line.is_empty()) {
-        let record: Record<Taken<Submission>, Finished> = serde_json::from_str(line).unwrap();
+        let record: Record<Taken<RawCommand>, Finished> = serde_json::from_str(line).unwrap();
         assert!(holds(&json!(record), &serde_json::from_str(line).unwrap()), "{line}");
     }
 }
@@ -87,7 +87,7 @@ fn the_journal_tells_where_each_command_had_got_to() {
         assert_eq!(ledger.state.notes["mqtt.state_groups"], json!({"sign": ["display"]}));
         // After a reboot its times mean nothing.
         assert_eq!(ledger.connected.is_some(), is_same_boot);
-        assert_eq!(ledger.get(2).unwrap().0.history.age_ms < u64::MAX, is_same_boot);
+        assert_eq!(ledger.get(2).unwrap().history.age_ms < u64::MAX, is_same_boot);
     }
 }
 

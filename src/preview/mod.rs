@@ -4,7 +4,7 @@
 //! when asked.
 
 mod label;
-mod stand_in;
+mod replica;
 #[cfg(test)]
 mod tests;
 
@@ -20,7 +20,7 @@ pub use label::{Caveats, labelled};
 
 use crate::hub::{DeviceView, Event, Hub, Listener, Traffic};
 use crate::port::Ending;
-use stand_in::{Delivery, StandIn};
+use replica::{Delivery, Replica};
 
 /// Some seconds of the fastest serial line, or a whole font over a network.
 const BACKLOG: usize = 2048;
@@ -28,20 +28,20 @@ const BACKLOG: usize = 2048;
 /// Follows the hub for as long as a clone of it is kept.
 #[derive(Clone)]
 pub struct Previews {
-    studio: Studio,
+    renderer: Renderer,
     _listener: Rc<Listener>,
 }
 
 /// The part of [`Previews`] that any thread may hold.
 #[derive(Clone)]
-pub struct Studio {
-    subjects: Arc<Mutex<BTreeMap<String, Subject>>>,
+pub struct Renderer {
+    tracked: Arc<Mutex<BTreeMap<String, Tracked>>>,
     jobs: mpsc::Sender<Job>,
 }
 
 /// A device, as the hub's thread keeps track of it.
-struct Subject {
-    stand_in: Arc<StandIn>,
+struct Tracked {
+    replica: Arc<Replica>,
     port: String,
     address: u32,
     /// The last exchange, if that was a poll.
@@ -50,55 +50,55 @@ struct Subject {
 
 enum Job {
     Deliver(Delivery),
-    Draw(Arc<StandIn>, oneshot::Sender<Vec<u8>>),
+    Draw(Arc<Replica>, oneshot::Sender<Vec<u8>>),
 }
 
 impl Previews {
     pub fn start(hub: &Hub) -> Previews {
-        let (studio, jobs) = Studio::new(BACKLOG);
+        let (renderer, jobs) = Renderer::new(BACKLOG);
         if let Err(error) = std::thread::Builder::new().name("preview".into()).spawn(|| work(jobs)) {
             tracing::error!("there are no previews, since their thread can't start: {error}");
         }
-        studio.take_on(hub.devices());
+        renderer.take_on(hub.devices());
         // Switched on by a reload, it has missed what went before.
         let ports = hub.health().ports;
-        for subject in studio.subjects().values() {
-            let has_missed = ports.get(&subject.port).is_some_and(|port| port.frames > 0);
-            subject.stand_in.has_missed_frames.store(has_missed, Relaxed);
+        for entry in renderer.tracked().values() {
+            let has_missed = ports.get(&entry.port).is_some_and(|port| port.frames > 0);
+            entry.replica.has_missed_frames.store(has_missed, Relaxed);
         }
-        let (follower, followed) = (studio.clone(), hub.clone());
-        Previews { studio, _listener: Rc::new(hub.listen(move |event| follower.follow(&followed, event))) }
+        let (follower, followed) = (renderer.clone(), hub.clone());
+        Previews { renderer, _listener: Rc::new(hub.listen(move |event| follower.follow(&followed, event))) }
     }
 
     /// Drawn on request, and off the ports' thread. None for a device that isn't configured.
     pub fn png(&self, device: &str) -> impl Future<Output = Option<Vec<u8>>> + Send + use<> {
-        self.studio.png(device)
+        self.renderer.png(device)
     }
 
-    pub fn studio(&self) -> Studio {
-        self.studio.clone()
+    pub fn renderer(&self) -> Renderer {
+        self.renderer.clone()
     }
 }
 
-impl Studio {
-    fn new(backlog: usize) -> (Studio, mpsc::Receiver<Job>) {
+impl Renderer {
+    fn new(backlog: usize) -> (Renderer, mpsc::Receiver<Job>) {
         let (jobs, queue) = mpsc::channel(backlog);
-        (Studio { subjects: Arc::default(), jobs }, queue)
+        (Renderer { tracked: Arc::default(), jobs }, queue)
     }
 
     /// The picture holds every frame that was delivered before it was awaited.
     pub fn png(&self, device: &str) -> impl Future<Output = Option<Vec<u8>>> + Send + use<> {
-        let stand_in = self.subjects().get(device).map(|subject| subject.stand_in.clone());
+        let replica = self.tracked().get(device).map(|entry| entry.replica.clone());
         let jobs = self.jobs.clone();
         async move {
             let (sender, png) = oneshot::channel();
-            jobs.send(Job::Draw(stand_in?, sender)).await.ok()?;
+            jobs.send(Job::Draw(replica?, sender)).await.ok()?;
             png.await.ok()
         }
     }
 
-    fn subjects(&self) -> MutexGuard<'_, BTreeMap<String, Subject>> {
-        self.subjects.lock().unwrap_or_else(PoisonError::into_inner)
+    fn tracked(&self) -> MutexGuard<'_, BTreeMap<String, Tracked>> {
+        self.tracked.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn follow(&self, hub: &Hub, event: &Event) {
@@ -106,13 +106,13 @@ impl Studio {
             Event::Traffic { device, traffic } => {
                 self.pass_on(device, traffic);
                 // The hub already has the new address when it tells of the frame that set it.
-                if let (false, Some(subject)) = (traffic.is_poll, self.subjects().get_mut(device)) {
-                    subject.address = hub.device(device).map_or(subject.address, |view| view.address);
+                if let (false, Some(entry)) = (traffic.is_poll, self.tracked().get_mut(device)) {
+                    entry.address = hub.device(device).map_or(entry.address, |view| view.address);
                 }
             }
             Event::Availability { device, online } => {
-                if let Some(subject) = self.subjects().get(device) {
-                    subject.stand_in.is_offline.store(!online, Relaxed);
+                if let Some(entry) = self.tracked().get(device) {
+                    entry.replica.is_offline.store(!online, Relaxed);
                 }
             }
             Event::Reconfigured => self.take_on(hub.devices()),
@@ -122,13 +122,13 @@ impl Studio {
 
     /// A device keeps its picture unless its type, its own keys or its address have changed.
     fn take_on(&self, devices: Vec<DeviceView>) {
-        let mut subjects = self.subjects();
-        let mut former = std::mem::take(&mut *subjects);
+        let mut tracked = self.tracked();
+        let mut former = std::mem::take(&mut *tracked);
         for DeviceView { name, config, address, online, .. } in devices {
-            let kept = former.remove(&name).filter(|old| old.address == address && old.stand_in.suits(&config));
-            let stand_in = kept.map_or_else(|| StandIn::new(config.kind, config.settings, address), |old| old.stand_in);
-            stand_in.is_offline.store(online == Some(false), Relaxed);
-            subjects.insert(name, Subject { stand_in, port: config.port, address, last_poll: None });
+            let kept = former.remove(&name).filter(|old| old.address == address && old.replica.suits(&config));
+            let replica = kept.map_or_else(|| Replica::new(config.kind, config.settings, address), |old| old.replica);
+            replica.is_offline.store(online == Some(false), Relaxed);
+            tracked.insert(name, Tracked { replica, port: config.port, address, last_poll: None });
         }
     }
 
@@ -138,25 +138,25 @@ impl Studio {
             Ending::Unanswered => None,
             Ending::Replied(reply) => Some(reply.clone()),
         };
-        let mut subjects = self.subjects();
-        let Some(sender) = subjects.get_mut(device) else { return };
+        let mut tracked = self.tracked();
+        let Some(sender) = tracked.get_mut(device) else { return };
         let poll = traffic.is_poll.then(|| (traffic.frame.clone(), traffic.ending.clone()));
         if poll.is_some() && poll == sender.last_poll {
             return;
         }
         sender.last_poll = poll;
-        let (sender, port) = (sender.stand_in.clone(), sender.port.clone());
+        let (sender, port) = (sender.replica.clone(), sender.port.clone());
         // As on the wire, all hear the frame, and each goes by its address.
-        let hearers = || subjects.values().filter(|other| other.port == port && other.stand_in.kind == sender.kind);
+        let hearers = || tracked.values().filter(|other| other.port == port && other.replica.kind == sender.kind);
         let delivery = Delivery {
             kind: sender.kind,
             frame: traffic.frame.clone(),
             reply,
             at: Instant::now(),
-            hearers: hearers().map(|hearer| (hearer.stand_in.clone(), hearer.address)).collect(),
+            hearers: hearers().map(|hearer| (hearer.replica.clone(), hearer.address)).collect(),
         };
         if self.jobs.try_send(Job::Deliver(delivery)).is_err() {
-            hearers().for_each(|hearer| hearer.stand_in.has_missed_frames.store(true, Relaxed));
+            hearers().for_each(|hearer| hearer.replica.has_missed_frames.store(true, Relaxed));
         } else if traffic.command == "clear" {
             sender.has_missed_frames.store(false, Relaxed);
         }
@@ -174,7 +174,7 @@ impl Job {
         match self {
             Job::Deliver(delivery) => delivery.hand_over(),
             Job::Draw(_, asker) if asker.is_closed() => {}
-            Job::Draw(stand_in, asker) => drop(asker.send(stand_in.draw().to_png())),
+            Job::Draw(replica, asker) => drop(asker.send(replica.draw().to_png())),
         }
     }
 }

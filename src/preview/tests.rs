@@ -11,28 +11,28 @@ use crate::protocol::{DeviceType, Profile, from_hex};
 use crate::sim::{Picture, Setup};
 
 struct Stage {
-    studio: Studio,
+    renderer: Renderer,
     jobs: mpsc::Receiver<Job>,
 }
 
 impl Stage {
     fn new(backlog: usize) -> Stage {
-        let (studio, jobs) = Studio::new(backlog);
-        Stage { studio, jobs }
+        let (renderer, jobs) = Renderer::new(backlog);
+        Stage { renderer, jobs }
     }
 
     /// Adds a device without keys of its own, and yields the real one.
     fn add(&self, name: &str, kind: &str, port: &str, address: u32) -> DryRun {
         let kind = find_type(kind).unwrap();
-        let stand_in = StandIn::new(kind, default_settings(kind), address);
-        self.studio.subjects().insert(name.into(), Subject { stand_in, port: port.into(), address, last_poll: None });
+        let replica = Replica::new(kind, default_settings(kind), address);
+        self.renderer.tracked().insert(name.into(), Tracked { replica, port: port.into(), address, last_poll: None });
         DryRun::new(kind, &json!({}), Profile { address, ..Profile::factory(&kind.facts) }).unwrap()
     }
 
     fn pass(&self, device: &str, command: &'static str, frame: &[u8], ending: Ending) {
         let (silence_before, wire_time, is_poll) = (Duration::ZERO, Duration::ZERO, command == "get_status");
         let traffic = Traffic { command, is_poll, frame: frame.into(), ending, silence_before, wire_time };
-        self.studio.pass_on(device, &traffic);
+        self.renderer.pass_on(device, &traffic);
     }
 
     fn send(&self, device: &str, real: &mut DryRun, command: &'static str, payload: Value) {
@@ -41,16 +41,16 @@ impl Stage {
         }
     }
 
-    fn stand_in(&mut self, device: &str) -> Arc<StandIn> {
+    fn replica(&mut self, device: &str) -> Arc<Replica> {
         while let Ok(job) = self.jobs.try_recv() {
             job.run();
         }
-        self.studio.subjects()[device].stand_in.clone()
+        self.renderer.tracked()[device].replica.clone()
     }
 
     fn state(&mut self, device: &str) -> Value {
         let now = Instant::now();
-        self.stand_in(device).with_model(now, |model| model.state(now))
+        self.replica(device).with_model(now, |model| model.state(now))
     }
 }
 
@@ -113,12 +113,12 @@ fn a_wall_takes_its_signals_from_the_real_status_and_skips_a_poll_that_repeats()
     let mut without = with_signals.clone();
     (without[11], *without.last_mut().unwrap()) = (0x01, 0x3A);
 
-    let factory = stage.stand_in("wall").draw();
+    let factory = stage.replica("wall").draw();
     (0..3).for_each(|_| stage.pass("wall", "get_status", &poll, Ending::Replied(without.clone())));
     assert_eq!(stage.jobs.len(), 1);
-    assert!(stage.stand_in("wall").draw() != factory);
+    assert!(stage.replica("wall").draw() != factory);
     stage.pass("wall", "get_status", &poll, Ending::Replied(with_signals));
-    assert!(stage.stand_in("wall").draw() == factory);
+    assert!(stage.replica("wall").draw() == factory);
 }
 
 #[test]
@@ -150,7 +150,7 @@ fn no_damaged_frame_or_reply_stops_a_preview() {
             stage.pass("any", "raw", &frame, Ending::Replied(reply));
         }
         assert!(!stage.jobs.is_empty());
-        assert!(stage.stand_in("any").draw().width() >= 480);
+        assert!(stage.replica("any").draw().width() >= 480);
     }
 }
 
@@ -159,10 +159,10 @@ fn frames_that_found_the_backlog_full_are_admitted_until_the_display_is_cleared(
     let mut stage = Stage::new(1);
     let mut real = stage.add("lcd", "qdm12864", "bus", 0);
     let ground = |picture: Picture| picture.get(0, picture.height() as i32 - 1);
-    let plain = ground(stage.stand_in("lcd").draw());
+    let plain = ground(stage.replica("lcd").draw());
     stage.send("lcd", &mut real, "text", json!("Queued"));
     stage.send("lcd", &mut real, "text", json!("Lost"));
-    assert_ne!(ground(stage.stand_in("lcd").draw()), plain);
+    assert_ne!(ground(stage.replica("lcd").draw()), plain);
     stage.send("lcd", &mut real, "clear", json!({}));
-    assert_eq!(ground(stage.stand_in("lcd").draw()), plain);
+    assert_eq!(ground(stage.replica("lcd").draw()), plain);
 }

@@ -166,7 +166,7 @@ struct Reach {
 
 /// A command with parameters that fit its schema.
 #[derive(Clone)]
-pub struct Invocation {
+pub struct CheckedCommand {
     pub entry: &'static Entry,
     pub params: Value,
     /// Reject text that would need a substitute character.
@@ -220,10 +220,10 @@ impl Entry {
     }
 
     /// Checks the parameters.
-    pub fn invoke(&'static self, mut params: Value) -> Result<Invocation, Error> {
+    pub fn check(&'static self, mut params: Value) -> Result<CheckedCommand, Error> {
         schema::validate(self.schema(), &mut params).map_err(Error::invalid)?;
         let reach = (self.inspect)(&params)?;
-        Ok(Invocation {
+        Ok(CheckedCommand {
             entry: self,
             strict: false,
             target: (self.spec.kind == Kind::Standing).then_some(reach.target),
@@ -234,13 +234,13 @@ impl Entry {
     }
 }
 
-impl Invocation {
+impl CheckedCommand {
     pub fn name(&self) -> &'static str {
         self.entry.spec.name
     }
 
     /// Whether the other is a standing command of which this one leaves nothing.
-    pub fn replaces(&self, other: &Invocation) -> bool {
+    pub fn replaces(&self, other: &CheckedCommand) -> bool {
         let covers = |target: &str| self.target.iter().chain(&self.ends).any(|own| is_within(target, own));
         other.target.as_deref().is_some_and(covers)
     }

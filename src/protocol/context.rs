@@ -183,8 +183,8 @@ impl<D: Driver> Cx<D> {
 
     /// Runs another command of this device as a part of this one.
     pub async fn run(&self, command: &str, params: Value) -> Outcome {
-        let invocation = self.any.instance.kind.command(command)?.invoke(params)?;
-        (invocation.entry.start)(&invocation.params, self.any.clone())?.await
+        let checked = self.any.instance.kind.command(command)?.check(params)?;
+        (checked.entry.start)(&checked.params, self.any.clone())?.await
     }
 
     /// Holds this device's other commands and polls; the rest of the port carries on.

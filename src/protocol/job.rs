@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::command::Running;
 use super::context::{AnyCx, Mailbox};
-use super::{Effect, Error, Exchange, Instance, Invocation, Outcome, Purpose};
+use super::{CheckedCommand, Effect, Error, Exchange, Instance, Outcome, Purpose};
 
 /// The time, as a job is told it.
 #[derive(Clone, Copy)]
@@ -50,19 +50,19 @@ pub struct Job {
 
 impl Job {
     /// Runs a command up to its first step.
-    pub fn start(instance: &Instance, invocation: &Invocation, purpose: Purpose, moment: Moment) -> (Job, Step) {
+    pub fn start(instance: &Instance, checked: &CheckedCommand, purpose: Purpose, moment: Moment) -> (Job, Step) {
         let mailbox = Rc::new(RefCell::new(Mailbox { moment, step: None, answer: None, effects: Vec::new() }));
-        let cx = AnyCx { instance: instance.clone(), mailbox: mailbox.clone(), purpose, strict: invocation.strict };
-        let running = (invocation.entry.start)(&invocation.params, cx)
-            .unwrap_or_else(|error| Box::pin(std::future::ready(Err(error))));
+        let cx = AnyCx { instance: instance.clone(), mailbox: mailbox.clone(), purpose, strict: checked.strict };
+        let running =
+            (checked.entry.start)(&checked.params, cx).unwrap_or_else(|error| Box::pin(std::future::ready(Err(error))));
         let mut job = Job { running, mailbox };
         let step = job.advance();
         (job, step)
     }
 
     /// Finds the errors that a command has before it needs the device, and changes nothing.
-    pub fn try_out(instance: &Instance, invocation: &Invocation, moment: Moment) -> Result<(), Error> {
-        match Job::start(&instance.for_trial(), invocation, Purpose::Offline, moment).1 {
+    pub fn try_out(instance: &Instance, checked: &CheckedCommand, moment: Moment) -> Result<(), Error> {
+        match Job::start(&instance.for_trial(), checked, Purpose::Offline, moment).1 {
             Step::Done(Err(error)) if error.code.is_refusal() => Err(error),
             _ => Ok(()),
         }

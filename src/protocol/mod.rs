@@ -16,7 +16,7 @@ mod property;
 pub mod reference;
 pub mod standard;
 
-pub use command::{Command, Entry, Invocation, Kind, Outcome, Permission, Spec};
+pub use command::{CheckedCommand, Command, Entry, Kind, Outcome, Permission, Spec};
 pub use context::{Cx, Effect, LineChange, Parity, Purpose};
 pub use device_type::{DeviceType, Instance, Profile};
 pub use driver::{Cadence, Decoded, Driver, Facts, Poll};

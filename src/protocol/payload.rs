@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
-use super::{Code, Entry, Error, Invocation, Kind};
+use super::{CheckedCommand, Code, Entry, Error, Kind};
 use crate::schema::{self, allows_type, excerpt};
 
 pub const MAX_BYTES: usize = 64 * 1024;
@@ -63,7 +63,7 @@ pub fn id(payload: &[u8]) -> Option<Value> {
     serde_json::from_str(id).ok().filter(|value: &Value| id.len() <= MAX_ID_BYTES && !value.is_null())
 }
 
-pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Options), Error> {
+pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(CheckedCommand, Options), Error> {
     let limit = if entry.spec.bulky { MAX_BULKY_BYTES } else { MAX_BYTES };
     if payload.len() > limit {
         let code = if entry.spec.main == Some("text") { Code::TooLong } else { Code::InvalidPayload };
@@ -71,7 +71,7 @@ pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Optio
     }
     let text = as_text(payload)?;
     if !is_object(text) {
-        return Ok((entry.invoke(main_parameter(entry, text)?.into())?, Options::default()));
+        return Ok((entry.check(main_parameter(entry, text)?.into())?, Options::default()));
     }
     let mut params = object(entry, text)?;
     let options = take_options(&mut params)?;
@@ -79,8 +79,8 @@ pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(Invocation, Optio
         // The name may be a misspelt option, which only the full schema can suggest.
         schema::validate(&full_schema(entry), &mut params.clone().into()).map_err(Error::invalid)?;
     }
-    let invocation = entry.invoke(params.into())?;
-    Ok((Invocation { strict: options.strict, ..invocation }, options))
+    let checked = entry.check(params.into())?;
+    Ok((CheckedCommand { strict: options.strict, ..checked }, options))
 }
 
 fn invalid(message: impl Into<String>) -> Error {

@@ -11,7 +11,7 @@ use toml::{Table, toml};
 
 use crate::agent::Agent;
 use crate::config::{self, Config};
-use crate::hub::{Hub, Submission};
+use crate::hub::{Hub, RawCommand};
 use crate::protocol::payload;
 use crate::simulator::{Observation, Server, SimulatedLine, Transport, Unit};
 
@@ -170,6 +170,6 @@ fn simulate(name: &'static str, device: &config::Device, transport: Transport, r
 
 fn greet(hub: &Hub) {
     for device in hub.devices().iter().filter(|device| device.config.kind.entry("text").is_some()) {
-        hub.submit(Submission::new(&device.name, "text", GREETING));
+        hub.submit(RawCommand::new(&device.name, "text", GREETING));
     }
 }

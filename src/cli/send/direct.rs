@@ -11,7 +11,7 @@ use crate::cli::target::DEFAULT_FILE;
 use crate::config::{self, Config, Endpoint};
 use crate::device::Memory;
 use crate::displays::find_command;
-use crate::hub::{Event, Hub, Report, Submission};
+use crate::hub::{Event, Hub, RawCommand, Report};
 use crate::schema::{excerpt, nearest};
 use crate::store::{State, StateFile};
 
@@ -60,12 +60,12 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
 
     let mut report = report?;
     // The hub's advice begins by saying that the agent follows the change, which here it doesn't.
-    for warning in report.verdict.warnings.iter_mut().filter(|warning| advice.contains(warning)) {
+    for warning in report.result.warnings.iter_mut().filter(|warning| advice.contains(warning)) {
         let mend = warning.rsplit("; ").next().unwrap_or_default();
         *warning = format!("the agent doesn't know of this change; {mend}");
     }
-    if request.command == "notify" && report.verdict.error.is_none() {
-        report.verdict.warnings.push("the notice stays, since no agent is there to end it".into());
+    if request.command == "notify" && report.result.error.is_none() {
+        report.result.warnings.push("the notice stays, since no agent is there to end it".into());
     }
     Ok(report)
 }
@@ -101,7 +101,7 @@ async fn run(
             sender.send(value.clone()).ok();
         }
     });
-    let mut result = std::pin::pin!(hub.call(Submission::new(&request.device, &request.command, payload)));
+    let mut result = std::pin::pin!(hub.call(RawCommand::new(&request.device, &request.command, payload)));
     loop {
         tokio::select! {
             biased;

@@ -63,8 +63,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let report = report?;
     // A reader that has gone must not turn a failure into success.
     let printed = super::say(harmless(&serde_json::to_string(&report)?));
-    let status = report.verdict.status;
-    match report.verdict.error {
+    let status = report.result.status;
+    match report.result.error {
         None if matches!(status, Status::Confirmed | Status::Sent) => Ok(printed?),
         None => anyhow::bail!("{}: a newer command took its place", status.name()),
         Some(error) => anyhow::bail!("{}: {}", status.name(), harmless(&error.message)),

@@ -35,8 +35,8 @@ impl Request {
         }
         let Some(entry) = entry else { return Ok(None) };
         let mut fields = Fields::default();
-        let (invocation, _) = payload::parse(entry, &self.payload)?;
-        for (key, value) in invocation.params.as_object().into_iter().flatten() {
+        let (checked, _) = payload::parse(entry, &self.payload)?;
+        for (key, value) in checked.params.as_object().into_iter().flatten() {
             fields.set_unless_given(key, value.clone());
         }
         Ok(Some(fields))
@@ -56,7 +56,7 @@ impl Request {
     /// The result of a command that was not worth sending.
     pub(super) fn refused(&self, error: Error) -> Report {
         let (device, command) = (self.device.clone(), self.command.clone());
-        Report { id: None, device, command, verdict: error.into(), elapsed_ms: 0 }
+        Report { id: None, device, command, result: error.into(), elapsed_ms: 0 }
     }
 }
 

@@ -61,7 +61,7 @@ fn a_higher_notice_pre_empts_one_that_resumes_and_equals_wait_their_turn() {
     rig.submit("sign", "notify", notice("L", 1, "low"));
     rig.submit("sign", "notify", notice("H", 2, "high"));
     assert_eq!(seconds(&mut rig, 7), "HHAABL-");
-    assert!(rig.results.values().all(|(verdict, _)| verdict.status == Status::Confirmed));
+    assert!(rig.results.values().all(|(result, _)| result.status == Status::Confirmed));
 }
 
 #[test]
@@ -97,7 +97,7 @@ fn notices_are_bounded() {
     let last = (0..33).map(|count| rig.submit("sign", "notify", notice(&count.to_string(), 10, "normal"))).last();
     assert_eq!(rig.wait(last.unwrap()).error.unwrap().code, Code::QueueFull);
     rig.run(ms(400_000));
-    assert_eq!(rig.results.values().filter(|(verdict, _)| verdict.status == Status::Sent).count(), 32);
+    assert_eq!(rig.results.values().filter(|(result, _)| result.status == Status::Sent).count(), 32);
 }
 
 #[test]

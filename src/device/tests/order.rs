@@ -1,11 +1,11 @@
 use serde_json::json;
 
 use super::rig::{Rig, ms};
-use crate::device::{History, Retained, Status, Verdict};
+use crate::device::{CommandResult, History, Retained, Status};
 use crate::protocol::Code;
 
-fn failure(verdict: Verdict) -> (Status, Option<Code>) {
-    (verdict.status, verdict.error.map(|error| error.code))
+fn failure(result: CommandResult) -> (Status, Option<Code>) {
+    (result.status, result.error.map(|error| error.code))
 }
 
 #[test]
@@ -67,8 +67,8 @@ fn a_command_fails_when_its_time_runs_out_in_the_queue() {
         rig.submit("sign", "text", "ahead");
     }
     let asked = rig.now;
-    let verdict = rig.command("text", json!({"text": "late", "expires_s": 0.5}));
-    assert_eq!((failure(verdict), rig.now - asked), ((Status::Failed, Some(Code::Expired)), ms(500)));
+    let result = rig.command("text", json!({"text": "late", "expires_s": 0.5}));
+    assert_eq!((failure(result), rig.now - asked), ((Status::Failed, Some(Code::Expired)), ms(500)));
     rig.run(ms(10_000));
     assert_eq!(rig.shown(), "ahead");
 }

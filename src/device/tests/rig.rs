@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use crate::config::{self, Config};
-use crate::device::{Bus, BusEvent, Device, DeviceEvent, History, LinkState, Memory, Order, Status, Ticket, Verdict};
+use crate::device::{
+    Bus, BusEvent, CommandResult, Device, DeviceEvent, History, LinkState, Memory, RawCommand, Status, Ticket,
+};
 use crate::protocol::Moment;
 use crate::simulator::{Arrival, Observation, SimulatedLine, Unit};
 
@@ -28,12 +30,12 @@ pub struct Rig {
     pub line: SimulatedLine,
     pub config: Config,
     /// Delays replies, cuts them into pieces and puts noise before them.
-    pub mischief: Option<fastrand::Rng>,
+    pub interference: Option<fastrand::Rng>,
     pub sent: Vec<Sent>,
     /// Each exchange's device and command, and whether it was a poll.
     pub exchanges: Vec<(String, &'static str, bool)>,
     /// With the time of each.
-    pub results: BTreeMap<Ticket, (Verdict, Instant)>,
+    pub results: BTreeMap<Ticket, (CommandResult, Instant)>,
     pub started: Vec<Ticket>,
     pub availability: Vec<(String, bool)>,
     states: BTreeMap<(String, &'static str), Value>,
@@ -54,7 +56,7 @@ impl Rig {
             bus: Bus::new(&config.ports["bus"], now),
             line: SimulatedLine::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
             config,
-            mischief: None,
+            interference: None,
             sent: Vec::new(),
             exchanges: Vec::new(),
             results: BTreeMap::new(),
@@ -97,35 +99,34 @@ impl Rig {
     pub fn submit_with(&mut self, device: &str, command: &str, payload: impl ToString, history: History) -> Ticket {
         let (ticket, payload) = (self.next_ticket, payload.to_string().into_bytes());
         self.next_ticket += 1;
-        let id = crate::protocol::payload::id(&payload);
-        let order = Order { ticket, command, payload: &payload, id: id.as_ref(), history };
-        self.bus.submit(device, &order, Moment::undated(self.now));
+        let raw = RawCommand { history, ..RawCommand::new(device, command, payload) };
+        self.bus.submit(ticket, &raw, Moment::undated(self.now));
         self.collect();
         ticket
     }
 
     /// Runs until a command has its result.
     #[track_caller]
-    pub fn wait(&mut self, ticket: Ticket) -> Verdict {
+    pub fn wait(&mut self, ticket: Ticket) -> CommandResult {
         self.run_until(self.now + ms(600_000), |rig| rig.results.contains_key(&ticket));
         self.results.get(&ticket).expect("the command should have a result").0.clone()
     }
 
     #[track_caller]
-    pub fn command(&mut self, command: &str, payload: impl ToString) -> Verdict {
+    pub fn command(&mut self, command: &str, payload: impl ToString) -> CommandResult {
         let ticket = self.submit("sign", command, payload);
         self.wait(ticket)
     }
 
     #[track_caller]
-    pub fn deliver(&mut self, command: &str, payload: impl ToString) -> Verdict {
-        let verdict = self.command(command, payload);
-        assert!(matches!(verdict.status, Status::Confirmed | Status::Sent), "{verdict:?}");
-        verdict
+    pub fn deliver(&mut self, command: &str, payload: impl ToString) -> CommandResult {
+        let result = self.command(command, payload);
+        assert!(matches!(result.status, Status::Confirmed | Status::Sent), "{result:?}");
+        result
     }
 
     pub fn status(&self, ticket: Ticket) -> Option<Status> {
-        self.results.get(&ticket).map(|(verdict, _)| verdict.status)
+        self.results.get(&ticket).map(|(result, _)| result.status)
     }
 
     pub fn run(&mut self, duration: Duration) {
@@ -169,7 +170,7 @@ impl Rig {
                 Observation::Violation { violation } => panic!("{violation}"),
                 Observation::Frame { reply, .. } if !reply.is_empty() => {
                     let (mut bytes, mut piece) = (reply, usize::MAX);
-                    if let Some(random) = &mut self.mischief {
+                    if let Some(random) = &mut self.interference {
                         time += ms(random.u64(..100));
                         bytes.splice(
                             ..0,
@@ -196,8 +197,8 @@ impl Rig {
             match event {
                 BusEvent::Traffic(traffic) => self.exchanges.push((device, traffic.command, traffic.is_poll)),
                 BusEvent::Device(DeviceEvent::Started(ticket)) => self.started.push(ticket),
-                BusEvent::Device(DeviceEvent::Finished(ticket, verdict)) => {
-                    assert!(self.results.insert(ticket, (verdict, self.now)).is_none(), "a second result");
+                BusEvent::Device(DeviceEvent::Finished(ticket, result)) => {
+                    assert!(self.results.insert(ticket, (result, self.now)).is_none(), "a second result");
                 }
                 BusEvent::Device(DeviceEvent::State(group, value)) => drop(self.states.insert((device, group), value)),
                 BusEvent::Device(DeviceEvent::Availability(online)) => self.availability.push((device, online)),

@@ -29,7 +29,7 @@ fn random_traffic_on_a_mixed_bus_keeps_every_rule() {
         let (baud, margin) = (random.choice([9600, 57_600, 115_200]).unwrap(), random.u64(..4));
         let coalesce = random.bool();
         let mut rig = mixed_bus(&format!("baud = {baud}\nmargin_ms = {margin}"), coalesce);
-        rig.mischief = Some(random.fork());
+        rig.interference = Some(random.fork());
         let mut orders = Vec::new();
         for count in 0..60 {
             let device = random.choice(DISPLAYS).unwrap();
@@ -45,12 +45,9 @@ fn random_traffic_on_a_mixed_bus_keeps_every_rule() {
             rig.run(ms(random.choice([0, 0, 1, 20, 300]).unwrap()));
         }
         for (ticket, ..) in &orders {
-            let verdict = rig.wait(*ticket);
-            let is_merged = coalesce && verdict.status == Status::Superseded;
-            assert!(
-                is_merged || matches!(verdict.status, Status::Confirmed | Status::Sent),
-                "seed {seed}: {verdict:?}"
-            );
+            let result = rig.wait(*ticket);
+            let is_merged = coalesce && result.status == Status::Superseded;
+            assert!(is_merged || matches!(result.status, Status::Confirmed | Status::Sent), "seed {seed}: {result:?}");
         }
         for pair in rig.sent.windows(2) {
             let left_the_wire = pair[0].at + LineSettings::plain(baud).wire_time(pair[0].length);

@@ -6,7 +6,7 @@ use futures_util::future::{FutureExt, LocalBoxFuture};
 use serde_json::{Value, json};
 
 use crate::config::Live;
-use crate::hub::{DeviceView, Hub, Report, Submission};
+use crate::hub::{DeviceView, Hub, RawCommand, Report};
 use crate::protocol::Code;
 use crate::protocol::standard::TEXT;
 
@@ -80,7 +80,7 @@ impl Writer {
     }
 
     fn submit(&mut self, attempt: Attempt) {
-        let submission = match attempt {
+        let raw = match attempt {
             Attempt::Rendering => {
                 text_command(&self.device, self.rendering.as_deref().unwrap_or_default(), &self.style)
             }
@@ -88,7 +88,7 @@ impl Writer {
             Attempt::Blank => text_command(&self.device, "", &json!({})),
         };
         self.under_way = None;
-        let mut result = self.hub.call(submission).boxed_local();
+        let mut result = self.hub.call(raw).boxed_local();
         // A rejection is known at once, and its stand-in must be queued before the port runs.
         match result.as_mut().now_or_never() {
             Some(report) => self.conclude(attempt, report),
@@ -97,7 +97,7 @@ impl Writer {
     }
 
     fn conclude(&mut self, attempt: Attempt, report: Option<Report>) {
-        let code = report.and_then(|report| report.verdict.error).map(|error| error.code);
+        let code = report.and_then(|report| report.result.error).map(|error| error.code);
         // Through an outage the device keeps the text, and sends it when it can.
         let Some(code) = code.filter(|code| !code.is_outage()) else { return };
         if code == Code::QueueFull || !code.is_refusal() {
@@ -120,9 +120,9 @@ pub(super) fn blank(hub: &Hub, view: &DeviceView) {
     }
 }
 
-fn text_command(device: &str, text: &str, style: &Value) -> Submission {
+fn text_command(device: &str, text: &str, style: &Value) -> RawCommand {
     let mut payload = style.clone();
     payload["id"] = RESULT_ID.into();
     payload["text"] = text.into();
-    Submission::new(device, TEXT.name, payload.to_string())
+    RawCommand::new(device, TEXT.name, payload.to_string())
 }

@@ -10,7 +10,7 @@ use crate::broker::addressee_and_command;
 use crate::broker::client::{Message, Publication, Qos};
 use crate::broker::{Session, SessionEvent, Subscription, Topics, Watcher};
 use crate::device::checksum;
-use crate::hub::{Event, History, Hub, Listener, RespondTo, Retained, Submission, Throttle, calling};
+use crate::hub::{Event, History, Hub, Listener, RawCommand, RespondTo, Retained, Throttle, calling};
 use crate::schema::excerpt;
 
 /// How often the journal is told that the broker is still connected.
@@ -141,17 +141,17 @@ impl Commands {
 
     fn submit(&self, message: &Message, command: &str, devices: &[String]) {
         let (history, respond_to) = (self.history(message), self.respond_to(message));
-        let submissions = devices.iter().map(|device| Submission {
+        let commands = devices.iter().map(|device| RawCommand {
             history,
             respond_to: respond_to.clone(),
-            ..Submission::new(device, command, &message.payload[..])
+            ..RawCommand::new(device, command, &message.payload[..])
         });
         match message.packet_id {
             Some(packet_id) => {
                 let name = (packet_id, checksum(&message.topic, &message.payload));
-                self.hub.submit_durably(name, message.is_redelivery, submissions.collect());
+                self.hub.submit_durably(name, message.is_redelivery, commands.collect());
             }
-            None => submissions.for_each(|submission| self.hub.submit(submission)),
+            None => commands.for_each(|raw| self.hub.submit(raw)),
         }
     }
 

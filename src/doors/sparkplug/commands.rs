@@ -10,7 +10,7 @@ use super::node::REBIRTH;
 use super::payload::{Metric, decode_command};
 use super::{Edge, metrics, now, topics};
 use crate::broker::client::Message;
-use crate::hub::{DeviceView, Status, Submission};
+use crate::hub::{DeviceView, RawCommand, Status};
 use crate::protocol::Property;
 use crate::schema::{excerpt, nearest};
 
@@ -89,9 +89,8 @@ impl Edge {
         self.with_node(|node| node.mark_written(&device.name, &property.key));
         let outcome = match (&property.write, metrics::written(metric)) {
             (Some(writer), Some(value)) if metrics::is_request(property, &value) => {
-                let submission =
-                    Submission::new(&device.name, writer.command, writer.payload(value.clone()).to_string());
-                self.submit(submission, property.clone(), value);
+                let raw = RawCommand::new(&device.name, writer.command, writer.payload(value.clone()).to_string());
+                self.submit(raw, property.clone(), value);
                 return Ok(());
             }
             (Some(_), Some(_)) => Ok(()),
@@ -102,11 +101,11 @@ impl Edge {
         outcome
     }
 
-    fn submit(self: &Rc<Self>, submission: Submission, property: Property, written: Value) {
-        let (edge, device) = (self.clone(), submission.device.clone());
-        let report = self.hub.call(submission);
+    fn submit(self: &Rc<Self>, raw: RawCommand, property: Property, written: Value) {
+        let (edge, device) = (self.clone(), raw.device.clone());
+        let report = self.hub.call(raw);
         tokio::task::spawn_local(async move {
-            let status = report.await.map(|report| report.verdict.status);
+            let status = report.await.map(|report| report.result.status);
             let is_delivered = matches!(status, Some(Status::Confirmed | Status::Sent));
             if is_delivered && edge.state_differs(&device, &property, &written) {
                 tokio::time::sleep(POLL_GRACE).await;

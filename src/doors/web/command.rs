@@ -10,9 +10,9 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout};
 
 use super::answer::{self, Answer, Refusal};
-use super::desk::Desk;
+use super::hub_handle::HubHandle;
 use super::server::{Lease, READ_TIME};
-use crate::hub::{Report, Submission};
+use crate::hub::{RawCommand, Report};
 use crate::protocol::Code;
 use crate::protocol::payload::{MAX_BULKY_BYTES, MAX_BYTES};
 
@@ -44,8 +44,8 @@ pub async fn read_payload(body: Incoming, uploads: &Semaphore) -> Result<Vec<u8>
     }
 }
 
-pub async fn run(desk: &Desk, submission: Submission, lease: &Lease) -> Result<Answer, Refusal> {
-    let mut result = pin!(desk.call(submission).await.ok_or_else(Refusal::stopping)?);
+pub async fn run(handle: &HubHandle, raw: RawCommand, lease: &Lease) -> Result<Answer, Refusal> {
+    let mut result = pin!(handle.call(raw).await.ok_or_else(Refusal::stopping)?);
     let deadline = Instant::now() + RESULT_TIME;
     while Instant::now() < deadline {
         lease.renew();
@@ -59,7 +59,7 @@ pub async fn run(desk: &Desk, submission: Submission, lease: &Lease) -> Result<A
 }
 
 fn status_of(report: &Report) -> StatusCode {
-    let Some(error) = &report.verdict.error else { return StatusCode::OK };
+    let Some(error) = &report.result.error else { return StatusCode::OK };
     match error.code {
         Code::InvalidPayload | Code::Retained => StatusCode::BAD_REQUEST,
         Code::NotAllowed => StatusCode::FORBIDDEN,

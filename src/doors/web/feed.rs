@@ -14,7 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast};
 use tokio::time::timeout;
 
 use super::answer::{self, Answer, Refusal};
-use super::desk::{Desk, News};
+use super::hub_handle::{HubHandle, News};
 use super::server::Lease;
 use crate::hub::Traffic;
 use crate::port::Ending;
@@ -28,12 +28,12 @@ struct Feed {
     _place: OwnedSemaphorePermit,
 }
 
-pub async fn open(desk: &Desk, places: &Arc<Semaphore>, lease: &Lease) -> Result<Answer, Refusal> {
+pub async fn open(handle: &HubHandle, places: &Arc<Semaphore>, lease: &Lease) -> Result<Answer, Refusal> {
     let place = places.clone().try_acquire_owned().map_err(|_| {
         let message = format!("{MAX_FEEDS} pages are following this agent, which is the limit");
         Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message)
     })?;
-    let (agent, news) = desk.subscribe().await.ok_or_else(Refusal::stopping)?;
+    let (agent, news) = handle.subscribe().await.ok_or_else(Refusal::stopping)?;
     let feed = Feed { news, lease: lease.clone(), _place: place };
     let events = stream::iter([event(&News::Agent(agent))]).chain(stream::unfold(feed, Feed::next));
     let body = StreamBody::new(events.map(|event| Ok(Frame::data(Bytes::from(event)))));

@@ -1,13 +1,13 @@
 //! The page, its API and the metrics.
 //!
 //! The server has a thread of its own, so that neither a browser nor a large answer holds up a
-//! port. It reaches the hub through the [`Desk`].
+//! port. It reaches the hub through the [`HubHandle`].
 
 mod answer;
 mod command;
-mod desk;
 mod feed;
 mod guard;
+mod hub_handle;
 mod metrics;
 mod page;
 mod routes;
@@ -22,7 +22,7 @@ use tokio::sync::oneshot;
 use super::{CLOSE_TIMEOUT, Door, Shared};
 use crate::config::{self, Config};
 use crate::hub::Listener;
-use desk::Desk;
+use hub_handle::HubHandle;
 
 pub struct WebDoor {
     /// The server runs while the sender is kept, and holds the receiver's other end until it has let go of the address.
@@ -55,8 +55,8 @@ fn listen(shared: &mut Shared, settings: &config::Web) -> io::Result<WebDoor> {
     let socket = std::net::TcpListener::bind(settings.listen)?;
     socket.set_nonblocking(true)?;
     let address = socket.local_addr()?;
-    let (desk, listener) = Desk::open(&shared.hub);
-    let site = routes::Site::new(desk, shared.previews().studio(), guard::Guard::new(settings));
+    let (handle, listener) = HubHandle::open(&shared.hub);
+    let site = routes::Site::new(handle, shared.previews().renderer(), guard::Guard::new(settings));
     let ((keep_running, stopped), (has_ended, ended)) = (oneshot::channel(), oneshot::channel());
     std::thread::Builder::new().name("web".into()).spawn(move || {
         if let Err(error) = server::run(socket, site, stopped) {

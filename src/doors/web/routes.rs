@@ -11,27 +11,27 @@ use percent_encoding::percent_decode_str;
 use tokio::sync::Semaphore;
 
 use super::answer::{self, Answer, Refusal};
-use super::desk::{Desk, Device};
 use super::guard::Guard;
+use super::hub_handle::{Device, HubHandle};
 use super::server::Lease;
 use super::{command, feed, metrics, page};
-use crate::hub::Submission;
-use crate::preview::Studio;
+use crate::hub::RawCommand;
+use crate::preview::Renderer;
 use crate::protocol::reference;
 use crate::schema::excerpt;
 
 pub struct Site {
-    desk: Desk,
-    studio: Studio,
+    handle: HubHandle,
+    renderer: Renderer,
     guard: Guard,
     feeds: Arc<Semaphore>,
     uploads: Semaphore,
 }
 
 impl Site {
-    pub fn new(desk: Desk, studio: Studio, guard: Guard) -> Site {
+    pub fn new(handle: HubHandle, renderer: Renderer, guard: Guard) -> Site {
         let (feeds, uploads) = (Semaphore::new(feed::MAX_FEEDS).into(), Semaphore::new(command::MAX_UPLOADS));
-        Site { desk, studio, guard, feeds, uploads }
+        Site { handle, renderer, guard, feeds, uploads }
     }
 
     pub async fn answer(&self, request: Request<Incoming>, lease: &Lease) -> Answer {
@@ -57,19 +57,19 @@ impl Site {
                 return Err(wrong_method("POST"));
             }
             let payload = command::read_payload(body, &self.uploads).await?;
-            return command::run(&self.desk, Submission::new(device, command, payload), lease).await;
+            return command::run(&self.handle, RawCommand::new(device, command, payload), lease).await;
         }
         require_get(request)?;
         self.get(&path, request, lease).await
     }
 
     async fn get(&self, path: &[&str], request: &Parts, lease: &Lease) -> Result<Answer, Refusal> {
-        let health = async || self.desk.health().await.ok_or_else(Refusal::stopping);
+        let health = async || self.handle.health().await.ok_or_else(Refusal::stopping);
         let value = match *path {
             ["metrics"] => return Ok(answer::whole(metrics::CONTENT_TYPE, metrics::exposition(&health().await?))),
-            ["api", "events"] => return feed::open(&self.desk, &self.feeds, lease).await,
+            ["api", "events"] => return feed::open(&self.handle, &self.feeds, lease).await,
             ["api", "health"] => serde_json::json!(health().await?),
-            ["api", "devices"] => self.desk.agent().await.ok_or_else(Refusal::stopping)?.describe_devices(),
+            ["api", "devices"] => self.handle.agent().await.ok_or_else(Refusal::stopping)?.describe_devices(),
             ["api", "devices", name] => self.device(name).await?.describe(),
             ["api", "devices", name, "commands"] => reference::schemas(self.device(name).await?.kind()),
             ["api", "devices", name, "preview.png"] => return self.preview(name, request).await,
@@ -82,12 +82,12 @@ impl Site {
     }
 
     async fn device(&self, name: &str) -> Result<Device, Refusal> {
-        self.desk.device(name).await.ok_or_else(|| unknown_device(name))
+        self.handle.device(name).await.ok_or_else(|| unknown_device(name))
     }
 
     /// The tag spares the network a picture that hasn't changed, and tells the page to ask less often.
     async fn preview(&self, name: &str, request: &Parts) -> Result<Answer, Refusal> {
-        let png = self.studio.png(name).await.ok_or_else(|| unknown_device(name))?;
+        let png = self.renderer.png(name).await.ok_or_else(|| unknown_device(name))?;
         let mut hasher = DefaultHasher::new();
         hasher.write(&png);
         let tag = format!("\"{:016x}\"", hasher.finish());

@@ -151,9 +151,9 @@ impl Prober {
     async fn run(&mut self, question: &Question, patience: Duration) -> anyhow::Result<Heard> {
         let profile = Profile { address: question.address, replies: true, assets_dir: None };
         let instance = question.kind.instance(&json!({}), profile).map_err(anyhow::Error::msg)?;
-        let invocation = question.kind.command(question.command)?.invoke(question.params.clone())?;
+        let checked = question.kind.command(question.command)?.check(question.params.clone())?;
         let moment = || Moment::undated(Instant::now());
-        let (mut job, mut step) = Job::start(&instance, &invocation, Purpose::Command, moment());
+        let (mut job, mut step) = Job::start(&instance, &checked, Purpose::Command, moment());
         let (mut first_reply, mut garble) = (None, Vec::new());
         let outcome = loop {
             let reply = match step {

@@ -125,7 +125,7 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, Error> {
             Ok(Decoded::Reply { command: row.name, data: data(content)?, address, error: None })
         }
         _ => {
-            let params = TYPE.command(row.name)?.invoke((row.params)(content)?).map_err(Error::malformed)?.params;
+            let params = TYPE.command(row.name)?.check((row.params)(content)?).map_err(Error::malformed)?.params;
             Ok(Decoded::Request { command: row.name, params, address })
         }
     };

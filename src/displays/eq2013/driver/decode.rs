@@ -31,7 +31,7 @@ pub fn frame(frame: &[u8]) -> Result<Decoded, Error> {
             _ => ("raw", json!({"hex": to_hex(frame)})),
         }
     };
-    super::TYPE.command(command)?.invoke(params.clone()).map_err(Error::malformed)?;
+    super::TYPE.command(command)?.check(params.clone()).map_err(Error::malformed)?;
     Ok(Decoded::Request { command, params, address: Some(address) })
 }
 

@@ -127,7 +127,7 @@ impl Step {
         let entry = TYPE.command(&self.command).map_err(|error| Error::invalid(error.message))?;
         let name = entry.spec.name;
         let row = ROWS.iter().find(|row| row.spec.name == name && row.codes.iter().all(|code| ALLOWED.contains(code)));
-        let params = || entry.invoke(self.params.into()).map(|invocation| invocation.params);
+        let params = || entry.check(self.params.into()).map(|checked| checked.params);
         match (name, row) {
             (_, Some(row)) => (row.compile)(&params()?, cx),
             ("brightness", _) => compile(&SetBrightness::from(parse::<Brightness>(&params()?)?), cx),

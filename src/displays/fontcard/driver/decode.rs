@@ -75,6 +75,6 @@ fn parameters(row: &Row, code: u16, content: &[u8], charset: Charset) -> Result<
     if row.codes.len() > 1 {
         params["timer"] = json!(row.codes.iter().position(|own| *own == code).map(|index| index + 1));
     }
-    entry.invoke(params.clone()).map_err(|error| Error::malformed(format!("in {name}, {error}")))?;
+    entry.check(params.clone()).map_err(|error| Error::malformed(format!("in {name}, {error}")))?;
     Ok(params)
 }

@@ -16,7 +16,7 @@ pub fn frame(frame: &[u8]) -> Result<Decoded, Error> {
         return Err(Error::malformed("a frame is AA, the command and its data"));
     };
     let (command, params) = command(code, data)?;
-    super::TYPE.command(command)?.invoke(params.clone()).map_err(Error::malformed)?;
+    super::TYPE.command(command)?.check(params.clone()).map_err(Error::malformed)?;
     Ok(Decoded::Request { command, params, address: None })
 }
 

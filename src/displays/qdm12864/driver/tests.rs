@@ -244,7 +244,7 @@ fn the_preview_shows_text_until_it_has_faded() {
 #[test]
 fn a_write_replaces_the_older_ones_that_it_covers_at_its_place() {
     let write = |column: u8, text: &str| {
-        TYPE.entry("write_text").unwrap().invoke(json!({"row": 1, "column": column, "text": text})).unwrap()
+        TYPE.entry("write_text").unwrap().check(json!({"row": 1, "column": column, "text": text})).unwrap()
     };
     let older = [write(1, "9"), write(1, "北"), write(1, "100"), write(2, "9")];
     assert_eq!(older.map(|older| write(1, "10").replaces(&older)), [true, true, false, false]);

@@ -24,7 +24,7 @@ pub fn frame(frame: &[u8]) -> Result<Decoded, Error> {
     let (address, request) = Request::parse(frame)?;
     let unknown = || Error::malformed(format!("the manual has no command {:02X} with these values", request.code));
     let (command, params) = command(&request).ok_or_else(unknown)?;
-    super::TYPE.command(command)?.invoke(params.clone()).map_err(Error::malformed)?;
+    super::TYPE.command(command)?.check(params.clone()).map_err(Error::malformed)?;
     Ok(Decoded::Request { command, params, address: Some(address.into()) })
 }
 

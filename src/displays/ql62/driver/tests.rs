@@ -347,7 +347,7 @@ fn saving_an_empty_scrolling_caption_leaves_no_bar() {
 
 #[test]
 fn a_hidden_caption_is_content_that_a_new_text_replaces() {
-    let invoke = |command, params| TYPE.entry(command).unwrap().invoke(params).unwrap();
+    let invoke = |command, params| TYPE.entry(command).unwrap().check(params).unwrap();
     for caption in ["still", "scrolling"] {
         let hide = invoke("switch_caption", json!({"caption": caption, "on": false}));
         assert!(hide.is_content() && invoke("text", json!({"text": "a"})).replaces(&hide));

@@ -41,8 +41,8 @@ fn without_replies_the_write_after_a_switch_waits_a_fixed_time() {
 fn bad_input_is_found_on_arrival_even_during_a_switch() {
     let mut wall = wall();
     wall.ok("select_input", json!({"source": "dp1"}));
-    let invocation = TYPE.entry("select_input").unwrap().invoke(json!({"card": "input_a", "source": "dp1"})).unwrap();
-    let error = Job::try_out(&wall.instance, &invocation, wall.moment).unwrap_err();
+    let checked = TYPE.entry("select_input").unwrap().check(json!({"card": "input_a", "source": "dp1"})).unwrap();
+    let error = Job::try_out(&wall.instance, &checked, wall.moment).unwrap_err();
     assert_eq!(error.message, "input_a has no source dp1; it has cvbs1, hdmi1, vga1, sdi1");
 }
 
@@ -175,7 +175,7 @@ fn an_import_takes_effect_only_when_it_is_applied() {
 
 #[test]
 fn a_standing_command_replaces_only_what_it_sets() {
-    let invoke = |command, params| TYPE.entry(command).unwrap().invoke(params).unwrap();
+    let invoke = |command, params| TYPE.entry(command).unwrap().check(params).unwrap();
     let standing = [
         invoke("select_input", json!({"source": "sdi1"})),
         invoke("select_input", json!({"source": "sdi2"})),
@@ -187,7 +187,7 @@ fn a_standing_command_replaces_only_what_it_sets() {
         invoke("recall_mode", json!({"mode": 1, "card": "output"})),
         invoke("brightness", json!({"percent": 1})),
     ];
-    let replaced_by = |newer: &crate::protocol::Invocation| -> Vec<usize> {
+    let replaced_by = |newer: &crate::protocol::CheckedCommand| -> Vec<usize> {
         (0..standing.len()).filter(|older| newer.replaces(&standing[*older])).collect()
     };
     standing.iter().enumerate().for_each(|(index, newer)| assert_eq!(replaced_by(newer), [index]));
@@ -235,9 +235,9 @@ fn brightness_keeps_the_balance_of_the_ports() {
 #[test]
 fn a_unit_that_refuses_the_status_while_it_switches_is_waited_for() {
     let mut wall = wall();
-    let invocation = TYPE.entry("wait_until_idle").unwrap().invoke(json!({})).unwrap();
+    let checked = TYPE.entry("wait_until_idle").unwrap().check(json!({})).unwrap();
     let idle_at = wall.moment.now + Duration::from_secs(12);
-    let (mut job, mut step) = Job::start(&wall.instance, &invocation, Purpose::Poll, wall.moment);
+    let (mut job, mut step) = Job::start(&wall.instance, &checked, Purpose::Poll, wall.moment);
     let outcome = loop {
         let answer = match step {
             Step::Exchange(_) if wall.moment.now < idle_at => {

@@ -134,7 +134,7 @@ fn whatever_writes_the_cards_flash_is_counted() {
     let mut card = card();
     for row in rows(include_str!("../../../../../tests/fixtures/fontcard-requests.tsv")) {
         let (command, params): (_, Value) = (row[0], row[1].parse().unwrap());
-        let is_declared = TYPE.command(command).unwrap().invoke(params.clone()).unwrap().writes_flash;
+        let is_declared = TYPE.command(command).unwrap().check(params.clone()).unwrap().writes_flash;
         let before = card.state()["flash_writes"].clone();
         let run = card.ok(command, params);
         let is_counted = is_declared || run.effects.contains(&Effect::FlashWrite);

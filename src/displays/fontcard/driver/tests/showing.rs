@@ -144,7 +144,7 @@ fn a_notice_and_clear_end_temporary_programs_and_keep_their_zones() {
 
 #[test]
 fn a_zone_ends_its_programs_and_text_ends_neither() {
-    let invoke = |command, params| TYPE.command(command).unwrap().invoke(params).unwrap();
+    let invoke = |command, params| TYPE.command(command).unwrap().check(params).unwrap();
     let program = invoke("play_clock", json!({"zone": 1, "program": 2}));
     let zone = invoke("create_zone", json!({"zone": 1, "width": 8, "height": 8}));
     assert!(zone.replaces(&program) && invoke("clear", json!({})).replaces(&program));

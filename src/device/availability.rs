@@ -7,7 +7,7 @@ const FIRST_PROBE: Duration = Duration::from_secs(1);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
 
 #[derive(Default)]
-pub(super) struct Presence {
+pub(super) struct Availability {
     /// None until the port or the device has shown which.
     pub online: Option<bool>,
     /// Timeouts in a row.
@@ -16,7 +16,7 @@ pub(super) struct Presence {
     pub probe_at: Option<Instant>,
 }
 
-impl Presence {
+impl Availability {
     /// Its frames then yield to its neighbours'.
     pub fn is_doubtful(&self) -> bool {
         self.misses > 0

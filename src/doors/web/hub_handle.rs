@@ -8,16 +8,16 @@ use serde_json::{Value, json};
 use tokio::sync::{broadcast, mpsc, oneshot};
 
 use crate::config;
-use crate::hub::{DeviceView, Event, Health, Hub, Listener, Report, Submission, Traffic};
+use crate::hub::{DeviceView, Event, Health, Hub, Listener, RawCommand, Report, Traffic};
 use crate::protocol::DeviceType;
 
 /// How many items a browser may fall behind before it is dropped.
 const NEWS_BACKLOG: usize = 512;
 
-type Errand = Box<dyn FnOnce(&Hub) + Send>;
+type Call = Box<dyn FnOnce(&Hub) + Send>;
 
-pub struct Desk {
-    errands: mpsc::Sender<Errand>,
+pub struct HubHandle {
+    calls: mpsc::Sender<Call>,
     news: broadcast::Sender<Arc<News>>,
 }
 
@@ -45,33 +45,33 @@ pub struct Device {
     state: BTreeMap<&'static str, Value>,
 }
 
-impl Desk {
+impl HubHandle {
     /// Needs the hub's `LocalSet`. News comes for as long as the listener is kept.
-    pub fn open(hub: &Hub) -> (Desk, Listener) {
-        let (errands, mut waiting) = mpsc::channel::<Errand>(1);
+    pub fn open(hub: &Hub) -> (HubHandle, Listener) {
+        let (calls, mut waiting) = mpsc::channel::<Call>(1);
         let served = hub.clone();
         tokio::task::spawn_local(async move {
-            while let Some(errand) = waiting.recv().await {
-                errand(&served);
+            while let Some(call) = waiting.recv().await {
+                call(&served);
                 tokio::task::yield_now().await;
             }
         });
         let news = broadcast::Sender::new(NEWS_BACKLOG);
-        let (audience, watched) = (news.clone(), hub.clone());
+        let (browsers, watched) = (news.clone(), hub.clone());
         let listener = hub.listen(move |event| {
-            if audience.receiver_count() > 0
+            if browsers.receiver_count() > 0
                 && let Some(news) = News::of(&watched, event)
             {
-                audience.send(Arc::new(news)).ok();
+                browsers.send(Arc::new(news)).ok();
             }
         });
-        (Desk { errands, news }, listener)
+        (HubHandle { calls, news }, listener)
     }
 
     /// Like all that asks the hub, it yields none once the agent is stopping.
     async fn ask<T: Send + 'static>(&self, question: impl FnOnce(&Hub) -> T + Send + 'static) -> Option<T> {
         let (sender, answer) = oneshot::channel();
-        self.errands.send(Box::new(|hub| drop(sender.send(question(hub))))).await.ok()?;
+        self.calls.send(Box::new(|hub| drop(sender.send(question(hub))))).await.ok()?;
         answer.await.ok()
     }
 
@@ -89,8 +89,8 @@ impl Desk {
     }
 
     /// Hands a command over, and yields what will yield its result.
-    pub async fn call(&self, submission: Submission) -> Option<impl Future<Output = Option<Report>> + use<>> {
-        self.ask(|hub| hub.call(submission)).await
+    pub async fn call(&self, raw: RawCommand) -> Option<impl Future<Output = Option<Report>> + use<>> {
+        self.ask(|hub| hub.call(raw)).await
     }
 
     /// The agent as it is, and all news from exactly then on.

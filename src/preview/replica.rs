@@ -13,7 +13,7 @@ use crate::displays;
 use crate::protocol::{Decoded, DeviceType, Scan};
 use crate::sim::{Model, Picture, Setup};
 
-pub struct StandIn {
+pub struct Replica {
     pub kind: &'static DeviceType,
     settings: Value,
     first_address: u32,
@@ -23,9 +23,9 @@ pub struct StandIn {
     model: Mutex<Option<Box<dyn Model>>>,
 }
 
-impl StandIn {
-    pub fn new(kind: &'static DeviceType, settings: Value, address: u32) -> Arc<StandIn> {
-        Arc::new(StandIn {
+impl Replica {
+    pub fn new(kind: &'static DeviceType, settings: Value, address: u32) -> Arc<Replica> {
+        Arc::new(Replica {
             kind,
             settings,
             first_address: address,
@@ -62,7 +62,7 @@ pub struct Delivery {
     pub reply: Option<Vec<u8>>,
     pub at: Instant,
     /// Each with the address that it had then.
-    pub hearers: Vec<(Arc<StandIn>, u32)>,
+    pub hearers: Vec<(Arc<Replica>, u32)>,
 }
 
 impl Delivery {
@@ -70,8 +70,8 @@ impl Delivery {
         if let Some(Ok(Decoded::Reply { error: Some(_), .. })) = self.reply.as_deref().map(self.kind.decode) {
             return;
         }
-        for (stand_in, address) in &self.hearers {
-            stand_in.with_model(self.at, |model| {
+        for (replica, address) in &self.hearers {
+            replica.with_model(self.at, |model| {
                 model.assume_address(*address);
                 if let Some(reply) = &self.reply {
                     model.overhear(reply, self.at);

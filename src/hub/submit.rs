@@ -2,23 +2,23 @@
 
 use tokio::sync::oneshot;
 
-use super::{Finished, Hub, Report, Submission, host_clock};
-use crate::device::{Order, Ticket};
+use super::{Finished, Hub, RawCommand, Report, host_clock};
+use crate::device::Ticket;
 use crate::protocol::{Code, Error, Kind};
 use crate::schema::{excerpt, nearest};
 
 impl Hub {
     /// Takes a command. Its result comes as an [`Event`](super::Event), perhaps before this returns.
-    pub fn submit(&self, submission: Submission) {
-        let ticket = self.0.ledger.borrow_mut().take(submission, false);
+    pub fn submit(&self, raw: RawCommand) {
+        let ticket = self.0.ledger.borrow_mut().take(raw, false);
         self.admit(ticket);
         self.deliver();
     }
 
     /// Takes a command at once, and yields its result. Dropping the future doesn't withdraw it.
-    pub fn call(&self, submission: Submission) -> impl Future<Output = Option<Report>> + use<> {
+    pub fn call(&self, raw: RawCommand) -> impl Future<Output = Option<Report>> + use<> {
         let (sender, receiver) = oneshot::channel();
-        let ticket = self.0.ledger.borrow_mut().take(submission, false);
+        let ticket = self.0.ledger.borrow_mut().take(raw, false);
         self.0.callers.borrow_mut().insert(ticket, sender);
         self.admit(ticket);
         self.deliver();
@@ -28,14 +28,14 @@ impl Hub {
     /// Takes the commands of one message that a broker has entrusted to us, named by its packet id
     /// and checksum. Once this returns they survive a crash, and the message can be acknowledged.
     /// Each result is kept until [`mark_published`](Self::mark_published).
-    pub fn submit_durably(&self, message: (u16, u32), is_redelivery: bool, submissions: Vec<Submission>) {
+    pub fn submit_durably(&self, message: (u16, u32), is_redelivery: bool, commands: Vec<RawCommand>) {
         if is_redelivery && self.0.ledger.borrow().has_received(message) {
             return;
         }
         // Without the former process's journal, nothing tells how far it got with this message.
         let may_have_started = is_redelivery && self.0.ledger.borrow().connected.is_none();
-        for submission in submissions {
-            let ticket = self.0.ledger.borrow_mut().take(submission, true);
+        for raw in commands {
+            let ticket = self.0.ledger.borrow_mut().take(raw, true);
             self.take_up(ticket, may_have_started);
             self.0.ledger.borrow_mut().confirm_taken(ticket);
         }
@@ -81,16 +81,14 @@ impl Hub {
     /// A command that is no longer known may have been one.
     pub(super) fn is_one_shot(&self, ticket: Ticket) -> bool {
         let (ledger, devices) = (self.0.ledger.borrow(), self.0.devices.borrow());
-        let entry = ledger
-            .get(ticket)
-            .and_then(|(submission, _)| devices.get(&submission.device)?.config.kind.entry(&submission.command));
+        let entry = ledger.get(ticket).and_then(|raw| devices.get(&raw.device)?.config.kind.entry(&raw.command));
         entry.is_none_or(|entry| entry.spec.kind == Kind::OneShot)
     }
 
     fn admit(&self, ticket: Ticket) {
         let ledger = self.0.ledger.borrow();
-        let Some((submission, id)) = ledger.get(ticket) else { return };
-        let Submission { device, command, payload, history, .. } = submission;
+        let Some(raw) = ledger.get(ticket) else { return };
+        let device = &raw.device;
         let port = self.0.devices.borrow().get(device).map(|view| self.port(&view.config.port));
         let Some(Some(port)) = port else {
             let stopping = || Error::new(Code::Interrupted, "the agent is stopping");
@@ -98,8 +96,7 @@ impl Hub {
             drop(ledger);
             return self.finish(ticket, error.into());
         };
-        let order = Order { ticket, command, payload, id, history: *history };
-        port.bus.borrow_mut().submit(device, &order, host_clock::moment());
+        port.bus.borrow_mut().submit(ticket, raw, host_clock::moment());
         drop(ledger);
         self.collect(&port);
         port.wake.notify_one();

@@ -19,7 +19,7 @@ const DIAGNOSTICS: &str = "diagnostics";
 const LAST_ERROR_CHARS: usize = 250;
 
 impl Hub {
-    pub(super) fn spawn_upkeep(&self) {
+    pub(super) fn spawn_background(&self) {
         tokio::task::spawn_local(self.clone().keep_saving());
         tokio::task::spawn_local(self.clone().keep_telling_health());
     }

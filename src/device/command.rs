@@ -1,4 +1,4 @@
-//! A command on its way through a device, and how it ends.
+//! A command on its way: raw from a door, checked, queued, running, and at last a result.
 
 use std::time::{Duration, Instant};
 
@@ -6,18 +6,34 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::protocol::payload::Priority;
-use crate::protocol::{Code, Error, Invocation};
+use crate::protocol::{CheckedCommand, Code, Error};
 
 /// Names one command until its result is out.
 pub type Ticket = u64;
 
-/// A command as it arrived.
-pub struct Order<'a> {
-    pub ticket: Ticket,
-    pub command: &'a str,
-    pub payload: &'a [u8],
-    pub id: Option<&'a Value>,
+/// A command as a door hands it in, before any check.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RawCommand {
+    pub device: String,
+    pub command: String,
+    #[serde(with = "as_base64")]
+    pub payload: Vec<u8>,
     pub history: History,
+    pub respond_to: Option<RespondTo>,
+}
+
+impl RawCommand {
+    /// A fresh command.
+    pub fn new(device: &str, command: &str, payload: impl Into<Vec<u8>>) -> Self {
+        RawCommand { device: device.into(), command: command.into(), payload: payload.into(), ..Default::default() }
+    }
+}
+
+/// Where an MQTT 5 request wants a copy of its result.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RespondTo {
+    pub topic: String,
+    pub correlation: Option<Vec<u8>>,
 }
 
 /// What is known of a message's past.
@@ -41,10 +57,10 @@ pub enum Retained {
     Again,
 }
 
-/// A command that passed its checks.
-pub(super) struct Request {
+/// A command that passed its checks, and waits for its turn.
+pub(super) struct QueuedCommand {
     pub ticket: Ticket,
-    pub invocation: Invocation,
+    pub checked: CheckedCommand,
     pub priority: Priority,
     pub deadline: Option<Instant>,
     /// The sender chose the deadline.
@@ -79,7 +95,7 @@ impl Status {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Verdict {
+pub struct CommandResult {
     pub status: Status,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub data: Option<Value>,
@@ -89,17 +105,17 @@ pub struct Verdict {
     pub error: Option<Error>,
 }
 
-impl From<Status> for Verdict {
+impl From<Status> for CommandResult {
     fn from(status: Status) -> Self {
-        Verdict { status, data: None, warnings: Vec::new(), error: None }
+        CommandResult { status, data: None, warnings: Vec::new(), error: None }
     }
 }
 
 /// For a command that has written nothing.
-impl From<Error> for Verdict {
+impl From<Error> for CommandResult {
     fn from(error: Error) -> Self {
         let status = if error.code.is_refusal() { Status::Rejected } else { Status::Failed };
-        Verdict { error: Some(error), ..status.into() }
+        CommandResult { error: Some(error), ..status.into() }
     }
 }
 
@@ -108,4 +124,17 @@ pub(super) const DEFAULT_EXPIRY: Duration = Duration::from_secs(60);
 
 pub(super) fn expired() -> Error {
     Error::new(Code::Expired, "its time ran out before it could be sent")
+}
+
+mod as_base64 {
+    use base64::prelude::{BASE64_STANDARD, Engine};
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    pub fn serialize<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
+        BASE64_STANDARD.decode(String::deserialize(deserializer)?).map_err(D::Error::custom)
+    }
 }
