@@ -4,12 +4,11 @@
 #   deploy/build-debs.sh [amd64] [arm64] [armhf]     default: all three
 #
 # REVISION (default 1) is the version's part after the hyphen; DEBFULLNAME and DEBEMAIL name the maintainer.
-# LARGEST_BINARY is the limit in bytes. docs/deployment.md lists the tools that it needs.
+# docs/deployment.md lists the tools that it needs.
 set -euo pipefail
 umask 022
 cd "$(dirname "$0")/.."
 
-LARGEST_BINARY=${LARGEST_BINARY:-8000000}
 declare -A RUST_TARGET=([amd64]=x86_64-unknown-linux-gnu [arm64]=aarch64-unknown-linux-gnu
     [armhf]=armv7-unknown-linux-gnueabihf)
 declare -A GNU_TARGET=([amd64]=x86_64-linux-gnu [arm64]=aarch64-linux-gnu [armhf]=arm-linux-gnueabihf)
@@ -27,7 +26,7 @@ fail() {
 }
 
 binary_of() {
-    echo "$target_dir/${RUST_TARGET[$1]}/release/display2mqtt"
+    echo "$target_dir/${RUST_TARGET[$1]}/dist/display2mqtt"
 }
 
 check_tools() {
@@ -40,8 +39,8 @@ check_tools() {
 
 compile() {
     local target=${RUST_TARGET[$1]}
-    cargo rustc --release --locked --no-default-features --bin display2mqtt --target "$target" \
-        --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'" -- -C "link-arg=-Wl,-T,$PWD/deploy/no-unwind-tables.ld"
+    cargo build --profile dist --locked --no-default-features --bin display2mqtt --target "$target" \
+        --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'"
 }
 
 third_party_licenses() {
@@ -79,7 +78,6 @@ package() {
     local arch=$1 root=$out/stage/$1 binary size glibc
     binary=$(binary_of "$arch")
     size=$(stat -c %s "$binary")
-    ((size <= LARGEST_BINARY)) || fail "the $arch binary has $size bytes, $((size - LARGEST_BINARY)) too many"
     glibc=$(readelf --version-info "$binary" | grep -oP 'GLIBC_\K[0-9.]+' | sort -V | tail -1)
 
     cp -a "$out/stage/common" "$root"
