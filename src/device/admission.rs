@@ -64,12 +64,7 @@ impl Device {
     /// Whether a broker replays a standing command that something newer has followed, or whose
     /// flash write has been done.
     fn is_stale_replay(&mut self, raw: &RawCommand, replayed: &CheckedCommand) -> bool {
-        if replayed.target.is_none() {
-            return false;
-        }
-        let retained = raw.history.retained;
-        let was_seen = self.memory.seen.note(&raw.command, &raw.payload, retained != Retained::No);
-        if retained == Retained::No || (retained == Retained::Perhaps && !was_seen) {
+        if replayed.target.is_none() || !self.memory.seen.is_repeat(raw) {
             return false;
         }
         self.events.push_back(DeviceEvent::Remember);

@@ -1,11 +1,10 @@
 //! What a device keeps across restarts of the agent. This is a stored format: new fields need
 //! defaults, and old ones keep their meaning.
 
-use std::collections::{BTreeMap, VecDeque};
-
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::retained::Seen;
 use crate::config::LineSettings;
 use crate::protocol::LineChange;
 
@@ -86,50 +85,4 @@ fn apply(change: LineChange, line: LineSettings) -> LineSettings {
         parity: change.parity.unwrap_or(line.parity),
         stop_bits: change.stop_bits.unwrap_or(line.stop_bits),
     }
-}
-
-/// Checksums of standing commands that have arrived, by which a broker's replay is recognised.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Seen {
-    /// A message that arrives live doesn't say whether it was also retained.
-    live: VecDeque<u32>,
-    /// By command. These are known to be retained, so no flood of live ones pushes them out.
-    replayed: BTreeMap<String, VecDeque<u32>>,
-}
-
-impl Seen {
-    const LIVE: usize = 64;
-    /// The device's own topic and its groups' may each hold one.
-    const REPLAYED: usize = 8;
-
-    /// Notes a message, and tells whether it was known.
-    pub fn note(&mut self, command: &str, payload: &[u8], is_replay: bool) -> bool {
-        let checksum = checksum(command, payload);
-        let was_live = self.live.contains(&checksum);
-        if is_replay {
-            remember(self.replayed.entry(command.into()).or_default(), checksum, Self::REPLAYED) || was_live
-        } else {
-            remember(&mut self.live, checksum, Self::LIVE)
-        }
-    }
-}
-
-fn remember(list: &mut VecDeque<u32>, checksum: u32, limit: usize) -> bool {
-    let known = list.contains(&checksum);
-    if !known {
-        list.truncate(limit - 1);
-        list.push_front(checksum);
-    }
-    known
-}
-
-/// Tells messages apart, in the same way in every release.
-pub fn checksum(name: &str, payload: &[u8]) -> u32 {
-    static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
-    let mut digest = CRC.digest();
-    digest.update(name.as_bytes());
-    digest.update(&[0]);
-    digest.update(payload);
-    digest.finalize()
 }

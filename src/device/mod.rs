@@ -13,6 +13,7 @@ mod notices;
 mod outcome;
 mod polls;
 mod queue;
+mod retained;
 mod running;
 mod schedule;
 mod standing;
@@ -26,7 +27,8 @@ use serde_json::{Map, Value};
 
 pub use bus::{Bus, BusEvent, LinkState, Traffic};
 pub use command::{CommandResult, History, RawCommand, RespondTo, Retained, Status, Ticket};
-pub use memory::{Memory, checksum};
+pub use memory::Memory;
+pub use retained::checksum;
 
 use crate::config::{self, LineSettings};
 use crate::protocol::{Error, Instance, Moment, Property, Work};
