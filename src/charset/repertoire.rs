@@ -1,6 +1,7 @@
 //! Which characters each device font holds.
 
 use encoding_rs::{BIG5, EncoderResult, Encoding, GBK};
+use unicode_normalization::UnicodeNormalization;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Charset {
@@ -23,6 +24,14 @@ impl Charset {
             bytes.extend(printable.then_some(c as u8));
             return printable;
         }
+        self.code(c).map(|code| bytes.extend(code)).is_some()
+    }
+
+    /// The two bytes of a character beyond ASCII.
+    fn code(self, c: char) -> Option<[u8; 2]> {
+        if self == Charset::Ascii {
+            return None;
+        }
         let mut code = [0; 4];
         let (result, _, length) = self.encoding().new_encoder().encode_from_utf8_without_replacement(
             c.encode_utf8(&mut [0; 4]),
@@ -31,14 +40,25 @@ impl Charset {
         );
         // The length also rules out GBK's lone byte for the euro sign.
         let held = result == EncoderResult::InputEmpty && length == 2 && self.holds(code[0], code[1]);
-        if held {
-            bytes.extend(&code[..2]);
-        }
-        held
+        held.then_some([code[0], code[1]])
     }
 
-    pub(super) fn has(self, c: char) -> bool {
-        self.push(c, &mut Vec::new())
+    /// Whether text can use this character of the device's font. The accented letters that Chinese
+    /// fonts hold for pinyin don't count: they are twice as wide as the rest of their word.
+    pub fn has(self, c: char) -> bool {
+        match c.is_ascii() {
+            true => !c.is_ascii_control(),
+            false => !is_accented_latin(c) && self.code(c).is_some(),
+        }
+    }
+
+    /// The bytes of a name, in which no substitute will do, or the first character that has none.
+    pub fn encode_exactly(self, text: &str) -> Result<Vec<u8>, char> {
+        let mut bytes = Vec::new();
+        match text.nfc().find(|c| !self.push(*c, &mut bytes)) {
+            Some(missing) => Err(missing),
+            None => Ok(bytes),
+        }
     }
 
     /// Whether two bytes are a character of this charset.
@@ -68,14 +88,25 @@ impl Charset {
     }
 }
 
+fn is_accented_latin(c: char) -> bool {
+    matches!(c, 'À'..='\u{2AF}' | '\u{1E00}'..='\u{1EFF}') && c.is_alphabetic()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn gb2312_has_its_7445_characters() {
-        let count = ('\u{80}'..='\u{FFFF}').filter(|c| Charset::Gb2312.has(*c)).count();
+        let count = ('\u{80}'..='\u{FFFF}').filter(|c| Charset::Gb2312.code(*c).is_some()).count();
         assert_eq!(count, 7445);
+    }
+
+    #[test]
+    fn a_name_keeps_its_pinyin_letters() {
+        assert!(!Charset::Gbk.has('é'));
+        assert_eq!(Charset::Gbk.encode_exactly("e\u{301}"), Ok(vec![0xA8, 0xA6]));
+        assert_eq!(Charset::Gbk.encode_exactly("aö"), Err('ö'));
     }
 
     #[test]

@@ -162,12 +162,12 @@ impl<D: Driver> Cx<D> {
     /// A user's text as device bytes, with a warning for each substitute, or an error under `strict`.
     pub fn encode_text(&self, text: &str, rules: Rules) -> Result<Vec<u8>, Error> {
         let encoded = charset::encode(text, rules);
-        for substitution in &encoded.substitutions {
+        for warning in charset::warnings(&encoded.substitutions) {
             if self.any.strict {
-                let message = format!("the device lacks a character of this text, and strict forbids {substitution}");
+                let message = format!("the device lacks a character of this text, and strict forbids {warning}");
                 return Err(Error::invalid(message));
             }
-            self.warn(substitution.to_string());
+            self.warn(warning);
         }
         Ok(encoded.bytes)
     }

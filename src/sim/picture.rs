@@ -1,6 +1,6 @@
 //! Pixels, and the bitmap font that stands in for the devices' own.
 
-use std::sync::LazyLock;
+use crate::charset;
 
 pub type Rgb = [u8; 3];
 
@@ -103,20 +103,13 @@ struct Glyph {
     rows: [u16; 16],
 }
 
-/// As `build/glyphs.rs` lays it out.
-static FONT: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    let deflated = include_bytes!(concat!(env!("OUT_DIR"), "/glyphs"));
-    miniz_oxide::inflate::decompress_to_vec(deflated).expect("the build deflated it")
-});
-
 impl Glyph {
     fn of(c: char) -> Glyph {
-        let (records, _) = FONT.as_chunks::<34>();
-        let word = |record: &[u8; 34], index: usize| u16::from_be_bytes([record[2 * index], record[2 * index + 1]]);
-        // What the font lacks gets its last glyph, the replacement character.
-        let place = records.binary_search_by_key(&u32::from(c), |record| word(record, 0).into());
-        let record = &records[place.unwrap_or(records.len() - 1)];
-        Glyph { c, rows: std::array::from_fn(|row| word(record, 1 + row)) }
+        let Some(glyph) = charset::glyph(c).or_else(|| charset::glyph(char::REPLACEMENT_CHARACTER)) else {
+            return Glyph { c, rows: [0; 16] };
+        };
+        let margin = if c.is_ascii() { 0 } else { (16 - glyph.width) / 2 };
+        Glyph { c, rows: glyph.rows.map(|row| row >> margin) }
     }
 
     fn width_of(c: char, size: i32) -> i32 {

@@ -41,7 +41,7 @@ fn bad_input_is_rejected_with_its_cause_and_writes_nothing() {
     for (device, command, payload, code, cause) in [
         ("caption", "text", r#"{"text": "oops"#, "invalid_payload", "not valid JSON"),
         ("caption", "text", r#"{"txet": "a"}"#, "invalid_parameter", "did you mean text?"),
-        ("caption", "text", r#"{"text": "😀", "strict": true}"#, "invalid_parameter", "U+1F600"),
+        ("caption", "text", r#"{"text": "😀", "strict": true}"#, "invalid_parameter", "😀"),
         ("caption", "text", &long, "too_long", "32"),
         ("caption", "brightness", "140", "invalid_parameter", "percent must be 0 to 100, got 140"),
         ("caption", "brightnes", "1", "unknown_command", "did you mean brightness?"),
@@ -67,7 +67,7 @@ fn a_group_command_gets_a_result_from_each_member() {
     assert_eq!(site.result("wall", "all")["error"]["code"], "unsupported");
     for device in ["sign", "caption", "ticker", "lcd"] {
         let result = site.result(device, "all");
-        assert!(result["warnings"].as_array().unwrap().contains(&json!("U+1F600 shown as ?")), "{result}");
+        assert!(result["warnings"].as_array().unwrap().contains(&json!("😀 shown as ?")), "{result}");
     }
 }
 

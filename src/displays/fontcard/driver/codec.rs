@@ -131,13 +131,13 @@ impl Name {
 
     /// A substitute would name another file, so there is none.
     pub fn to_bytes(&self, charset: Charset) -> Result<Vec<u8>, Error> {
-        let encoded = charset::encode(&self.0, Rules { charset: name_charset(charset), ..Rules::GB2312 });
-        let forbidden = self.0.chars().find(|c| r#"\/:*?"<>|"#.contains(*c));
-        if let Some(c) = forbidden.or(encoded.substitutions.first().map(|missing| missing.wanted)) {
-            return Err(Error::invalid(format!("the name \"{}\" can't hold {c:?}", excerpt(&self.0))));
-        }
-        check_length("the name", &encoded.bytes, Self::LIMIT)?;
-        Ok(encoded.bytes)
+        let bytes = match self.0.chars().find(|c| r#"\/:*?"<>|"#.contains(*c)) {
+            Some(forbidden) => Err(forbidden),
+            None => name_charset(charset).encode_exactly(&self.0),
+        };
+        let bytes = bytes.map_err(|c| Error::invalid(format!("the name \"{}\" can't hold {c:?}", excerpt(&self.0))))?;
+        check_length("the name", &bytes, Self::LIMIT)?;
+        Ok(bytes)
     }
 }
 

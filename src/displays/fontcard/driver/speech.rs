@@ -86,7 +86,9 @@ impl SpeechEncoding {
     }
 
     fn holds(self, text: &str) -> bool {
-        self.rules().is_none_or(|rules| charset::encode(text, rules).substitutions.iter().all(|s| s.shown != "?"))
+        // A Chinese character's variant may be pronounced differently.
+        let sounds_alike = |s: &charset::Substitution| s.shown != "?" && !charset::is_chinese(s.wanted);
+        self.rules().is_none_or(|rules| charset::encode(text, rules).substitutions.iter().all(sounds_alike))
     }
 
     fn encode(self, text: &str) -> Vec<u8> {

@@ -57,7 +57,7 @@ fn a_missing_character_is_one_warning_or_under_strict_an_error() {
     let mut card = polled_card();
     for scrolls in [false, true] {
         let effects = card.ok("text", json!({"text": "😀", "scroll": scrolls})).effects;
-        assert_eq!(effects, [Effect::Warning("U+1F600 shown as ?".into())]);
+        assert_eq!(effects, [Effect::Warning("😀 shown as ?".into())]);
     }
     assert_eq!(card.error("text", json!({"text": "😀", "strict": true})).code, Code::InvalidParameter);
 }
