@@ -11,7 +11,7 @@ use super::files::{self, BatchExists, DeleteBatch, RenameBatch};
 use super::frame::{END, MAX_CONTENT_BYTES};
 use super::link::Packet;
 use super::lookup::{Finding, find};
-use super::packets::{BeginBatchUpload, Closing, GetBatchChunk, Piece};
+use super::packets::{BeginBatchUpload, CRC, GetBatchChunk, Piece};
 use super::power::SetBrightness;
 use super::request::{ask, compile, parse, tell};
 use super::source::{Source, in_base64};
@@ -108,9 +108,9 @@ fn check_file(file: &[u8]) -> Result<(), Error> {
 }
 
 /// Whether this file restarts the card or switches it off.
-pub fn stops_the_card(file: &[u8]) -> bool {
+pub fn stops_the_card(file: &[u8]) -> Result<bool, Error> {
     let stops = |item: &Item| matches!((item.code, &item.content[..]), (0x007B, _) | (0x007A, [0, ..]));
-    items(file).is_ok_and(|items| items.iter().any(stops))
+    Ok(items(file)?.iter().any(stops))
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -226,7 +226,8 @@ pub async fn fetch(cx: &Card, name: &Name) -> Result<Vec<u8>, Error> {
         }
     }
     match piece(Some(size)).await? {
-        Piece::End(closing) if closing.crc32 == Closing::of(&file).crc32 => Ok(file),
+        // Unlike an upload's, this CRC is over the file alone.
+        Piece::End(closing) if closing.crc32 == CRC.checksum(&file) => Ok(file),
         _ => Err(Error::new(Code::DeviceError, "the batch file arrived damaged: its CRC-32 is wrong")),
     }
 }

@@ -38,13 +38,13 @@ requests! {
         image: StoredImage,
     } = 0x0240, Spec::standing("draw_image") => Done, hooks;
 
-    /// Lights single pixels.
+    /// Sets single pixels to the brush colour, which is black until `set_brush_color`.
     DrawPoints {
         #[serde(flatten)]
         points: Points,
     } = 0x0204, Spec::one_shot("draw_points").on_screen().main("points") => Done;
 
-    /// Draws a horizontal or vertical line, both ends included.
+    /// Draws a horizontal or vertical line in the brush colour, both ends included.
     DrawLine { from: Point, to: Point } = 0x0210, Spec::one_shot("draw_line").on_screen() => Done, hooks;
 
     /// Fills a rectangle with the brush colour.

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::fields::Seconds;
 
-/// The value in the manual's examples.
-pub const USUAL_SLOWNESS: u16 = 20;
+/// Real signs scroll at 2 to 5. At the 20 of the manual's examples, text crawls.
+pub const USUAL_SLOWNESS: u16 = 3;
 const FOR_EVER: u16 = 0xFFFF;
 
 /// One of the lists of effects below.
@@ -48,6 +48,9 @@ pub enum TextExit {
 pub enum ImageEntry {
     #[default]
     Instant = 1,
+    // The manual doesn't list these two for images, but real cards take them.
+    MoveLeft,
+    MoveRight,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]

@@ -44,6 +44,8 @@ pub enum VerticalAlign {
     Top,
     Middle,
     Bottom,
+    // A fourth code, which the manual's clock examples use and don't explain.
+    Unspecified,
 }
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
@@ -62,7 +64,8 @@ impl Placement {
 
     fn from_bits(bits: u32) -> Result<Self, Error> {
         let align = [Align::Left, Align::Center, Align::Right].get(bits as usize >> 6 & 3);
-        let vertical = [VerticalAlign::Top, VerticalAlign::Middle, VerticalAlign::Bottom].get(bits as usize >> 4 & 3);
+        use VerticalAlign::{Bottom, Middle, Top, Unspecified};
+        let vertical = [Top, Middle, Bottom, Unspecified].get(bits as usize >> 4 & 3);
         let (&align, &vertical_align) = align.zip(vertical).ok_or_else(|| Error::malformed("no such alignment"))?;
         Ok(Placement { align, vertical_align })
     }

@@ -17,6 +17,8 @@ pub const MAX_CHUNK_BYTES: usize = 1200;
 /// The offset that opens a transfer, or asks for a file's size.
 const OPENING: u32 = u32::MAX;
 
+pub static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
+
 // What is in a batch file can't be checked packet by packet, so its packets need maintenance.
 requests! {
     /// The first packet of `upload_font`.
@@ -145,7 +147,6 @@ pub struct Closing {
 
 impl Closing {
     pub fn of(file: &[u8]) -> Self {
-        static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
         let size_bytes = file.len() as u32;
         let mut digest = CRC.digest();
         digest.update(&size_bytes.to_le_bytes());

@@ -18,7 +18,7 @@ use crate::protocol::{Code, Command, Driver, Effect, Error, LineChange, Outcome,
 
 const MAX_LEVEL: u16 = 990;
 /// The manual gives no figure for a restart.
-const RESTART_TIME: Duration = Duration::from_secs(3);
+const RESTART_TIME: Duration = Duration::from_secs(5);
 /// Nor does it say whether the card restarts after an upgrade.
 pub const UPGRADE_TIME: Duration = Duration::from_secs(10);
 const SETTINGS_RESET_TIME: Duration = Duration::from_secs(7);

@@ -224,8 +224,9 @@ pub struct AnimatedClockBody {
     #[serde(flatten)]
     face: Face,
     #[serde(flatten)]
-    #[brw(pad_after = 6)]
     arrival: Arrival<ClockEntry>,
+    #[serde(flatten)]
+    blinking: Blinking,
     #[serde(flatten)]
     departure: Departure<TextExit>,
     #[serde(flatten)]

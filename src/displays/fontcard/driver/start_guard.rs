@@ -4,7 +4,9 @@
 use super::batch::{fetch, stops_the_card};
 use super::codec::Name;
 use super::events::GetStartEvent;
-use super::lookup::{if_understood, look_up};
+use super::frame::refusal::{NO_EVENT, NO_FILE, NO_PATH};
+use super::lookup::{if_understood, is_worth_asking};
+use super::request::{ask, unless_refused};
 use super::{Card, link};
 use crate::protocol::{Error, Purpose};
 use crate::schema::excerpt;
@@ -17,26 +19,44 @@ fn refusal(name: &Name) -> Error {
     ))
 }
 
-fn warn_if_unchecked(cx: &Card) {
-    if !link::may_ask(cx) && cx.purpose() != Purpose::Offline {
+/// The guard can't refuse what it can't see, since a card without replies could then never get a start event.
+fn warn_unchecked(cx: &Card) {
+    if cx.purpose() != Purpose::Offline {
         cx.warn("the card can't be asked to check this: its start event must never run reboot or power off");
     }
 }
 
+/// What the card said, or else nothing, with a warning unless it said that there is no such thing.
+fn checked<T>(cx: &Card, answer: Result<T, Error>, absent: &[u32]) -> Result<Option<T>, Error> {
+    if_understood(unless_refused(absent, answer)).map(|understood| {
+        understood.unwrap_or_else(|| {
+            warn_unchecked(cx);
+            None
+        })
+    })
+}
+
 async fn is_at_start(cx: &Card, name: &Name) -> Result<bool, Error> {
-    warn_if_unchecked(cx);
-    let event = look_up(cx, GetStartEvent {}).await?;
+    if !is_worth_asking::<GetStartEvent>(cx) {
+        warn_unchecked(cx);
+        return Ok(false);
+    }
+    let event = checked(cx, ask(cx, GetStartEvent {}).await, &[NO_EVENT])?;
     // Names follow the rules of Windows, which ignore case.
     Ok(event.is_some_and(|event| event.batches.0.iter().any(|own| own.0.eq_ignore_ascii_case(&name.0))))
 }
 
 async fn is_stopper(cx: &Card, name: &Name) -> Result<bool, Error> {
-    Ok(link::may_ask(cx) && if_understood(fetch(cx, name).await)?.is_some_and(|file| stops_the_card(&file)))
+    if !link::may_ask(cx) {
+        warn_unchecked(cx);
+        return Ok(false);
+    }
+    let Some(file) = checked(cx, fetch(cx, name).await, &[NO_FILE, NO_PATH])? else { return Ok(false) };
+    Ok(checked(cx, stops_the_card(&file).map_err(|error| Error::malformed(error.message)), &[])?.unwrap_or(false))
 }
 
 /// Before these batches become the start event.
 pub async fn check_event(cx: &Card, names: &[Name]) -> Result<(), Error> {
-    warn_if_unchecked(cx);
     for name in names {
         if is_stopper(cx, name).await? {
             return Err(refusal(name));
@@ -47,7 +67,7 @@ pub async fn check_event(cx: &Card, names: &[Name]) -> Result<(), Error> {
 
 /// Before this file is stored under this name.
 pub async fn check_upload(cx: &Card, name: &Name, file: &[u8]) -> Result<(), Error> {
-    if stops_the_card(file) && is_at_start(cx, name).await? { Err(refusal(name)) } else { Ok(()) }
+    if stops_the_card(file)? && is_at_start(cx, name).await? { Err(refusal(name)) } else { Ok(()) }
 }
 
 pub async fn check_renaming(cx: &Card, name: &Name, new_name: &Name) -> Result<(), Error> {

@@ -50,6 +50,19 @@ fn every_printed_reply_decodes_and_has_our_crc() {
 }
 
 #[test]
+fn every_frame_that_only_the_pdf_has_whole_decodes_and_encodes_back() {
+    let frames: Vec<_> = rows(include_str!("../../../../../tests/fixtures/fontcard-frames-pdf.tsv")).collect();
+    assert_eq!(frames.len(), 40);
+    for row in frames {
+        let bytes = from_hex(row[2]).unwrap();
+        match (row[1], (TYPE.decode)(&bytes)) {
+            ("request", _) => assert_round_trip(&bytes),
+            (_, decoded) => assert!(matches!(decoded, Ok(Decoded::Reply { error: None, .. })), "{row:?}: {decoded:?}"),
+        }
+    }
+}
+
+#[test]
 fn printed_frames_hold_what_their_captions_say() {
     let captions = [
         (25, "draw_text", json!({"width": 32, "height": 16, "font": 3, "color": "green", "text": "啊齄"})),

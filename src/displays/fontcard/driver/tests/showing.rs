@@ -16,7 +16,7 @@ fn scroll(card: &mut DryRun, text: &str) -> Run {
 #[test]
 fn still_text_is_one_frame_and_leaves_nothing_of_the_old() {
     let mut card = polled_card();
-    for text in ["A much longer text", "欢迎 21°C", "1"] {
+    for text in ["A longer text", "欢迎 21°C", "1"] {
         assert_eq!(codes(&card.ok("text", json!({"text": text}))), [0x0238]);
         assert_eq!(card.state()["text"], text);
     }
