@@ -2,6 +2,8 @@
 //! driver: frames in; replies, state and pixels out. Models serve tests, `simulate`, the demo and the preview.
 
 mod picture;
+mod reading;
+mod rect;
 
 use std::time::{Duration, Instant};
 
@@ -10,6 +12,8 @@ use serde_json::Value;
 use crate::protocol::Scan;
 
 pub use picture::{Picture, Rgb};
+pub use reading::{Piece, Reading, Scrolling, tidy};
+pub use rect::Rect;
 
 pub trait Model: Send {
     /// Whether the bytes (never none) begin with a frame of this device type, for any address and
@@ -22,7 +26,8 @@ pub trait Model: Send {
     /// Loses what the device loses with its power.
     fn power_cycle(&mut self, now: Instant);
 
-    /// All that the device holds, as an object. `text` is what its screen reads, in one string.
+    /// All that the device holds, as an object. On a display of text, `text` and `lines` hold only the
+    /// characters that are wholly in view: `text` in one string, and `lines` as [`Reading::lines`] gives them.
     fn state(&mut self, now: Instant) -> Value;
 
     /// What a person in front of it would see.

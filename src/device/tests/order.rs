@@ -100,8 +100,8 @@ fn a_retained_replay_runs_no_one_shot_and_overwrites_nothing_newer() {
     }
     rig.restart();
     assert_eq!(replay(&mut rig, "text", "retained"), (Status::Superseded, None));
-    assert_eq!(replay(&mut rig, "text", "published while away"), (Status::Confirmed, None));
-    assert_eq!(rig.shown(), "published while away");
+    assert_eq!(replay(&mut rig, "text", "sent while away"), (Status::Confirmed, None));
+    assert_eq!(rig.shown(), "sent while away");
 }
 
 #[test]

@@ -132,6 +132,23 @@ fn zones_are_filled_apart_and_only_saved_ones_outlast_the_power() {
 }
 
 #[test]
+fn only_the_current_page_can_be_read_but_all_of_a_scrolling_text() {
+    let mut sign = sign();
+    let mut lines_after = |frame: &[u8], seconds| {
+        assert_eq!(sign.model.handle(frame, sign.moment.now).violations, [""; 0]);
+        sign.moment.now += Duration::from_secs(seconds);
+        sign.state()["lines"].take()
+    };
+    let paged = b"!#001%ZS00%ZH0020%1one\r\ntwo\nthree and more$$";
+    assert_eq!(lines_after(paged, 0), json!(["one", "two"]));
+    assert_eq!(lines_after(paged, 2), json!(["three an", "d more"]));
+    assert_eq!(lines_after(paged, 1), json!(["one", "two"]));
+    assert_eq!(lines_after(b"!#001%ZA49three and more$$", 1), json!(["three and more"]));
+    assert_eq!(lines_after(b"!#001%ZI02%ZC0000000000640016over$$", 0), json!(["over"]));
+    assert_eq!(lines_after(b"##0010002@", 0), json!([]));
+}
+
+#[test]
 fn the_program_is_reported_only_while_it_is_known() {
     let state = |program: Value| [Effect::State { group: "program", values: json!({"program": program}) }];
     let mut sign = sign();
@@ -189,7 +206,7 @@ fn every_known_reply_is_found_but_no_echo_or_leftover() {
 #[test]
 fn the_model_objects_to_broken_frames() {
     let mut sign = sign();
-    for frame in ["##0010100@", "!#001%C4a$$", "!#001%ZS00$$", "!#001%Q$$", "!#001%ZC0000000000650032$$", "!#001a"] {
+    for frame in ["##0010100@", "!#001%C4a$$", "!#001%ZS1$$", "!#001%Q$$", "!#001%ZC0000000000650032$$", "!#001a"] {
         let response = sign.model.handle(frame.as_bytes(), sign.moment.now);
         assert_eq!((response.violations.len(), response.reply.len()), (1, 0), "{frame}");
     }

@@ -84,12 +84,13 @@ fn text(bytes: &mut &[u8]) -> Result<String, String> {
     loop {
         length += match bytes[length..] {
             [] | [b'%', ..] => break,
+            [b'\r', b'\n', ..] => 2,
             [lead, trail, ..] if Charset::Gb2312.holds(lead, trail) => 2,
             [byte @ (b'\n' | b' '..=b'~'), ..] if !b"$#".contains(&byte) => 1,
             [byte, ..] => return Err(format!("no character of a text starts with {byte:02X} here")),
         };
     }
-    Ok(Charset::Gb2312.decode(bytes.split_off(..length).unwrap_or_default()))
+    Ok(Charset::Gb2312.decode(bytes.split_off(..length).unwrap_or_default()).replace("\r\n", "\n"))
 }
 
 impl Card {
@@ -155,7 +156,7 @@ impl Card {
                 self.zone(now).area = area;
             }
             b"%ZA" => self.zone(now).effect = number(body, 2, 0..=99)?,
-            b"%ZS" => self.zone(now).speed = number(body, 2, 1..=99)?,
+            b"%ZS" => self.zone(now).speed = number(body, 2, 0..=99)?,
             b"%ZH" => self.zone(now).hold_tenths = number(body, 4, 0..=9999)?,
             b"%ZD" => {
                 let doomed = number(body, 2, 0..=16)?;
@@ -178,6 +179,8 @@ impl Card {
             },
             b"%AH" => self.zone(now).align = number(body, 1, 1..=3)?,
             b"%AV" => self.zone(now).vertical_align = number(body, 1, 1..=3)?,
+            // Real cards take this from a public driver. What it does is unknown.
+            b"%1" => {}
             name => return Err(format!("{} is no directive", name.escape_ascii())),
         }
         Ok(())
@@ -233,11 +236,11 @@ impl Model for Card {
         (self.selected, self.program, self.shows_program) = (1, 1, false);
     }
 
-    fn state(&mut self, _now: Instant) -> Value {
-        let read = |zone: &Zone| zone.spans.iter().map(|span| span.text.as_str()).collect::<String>();
-        let texts = self.zones.values().map(read).filter(|text| !self.shows_program && !text.trim().is_empty());
+    fn state(&mut self, now: Instant) -> Value {
+        let reading = render::reading(self, now);
         json!({
-            "text": texts.collect::<Vec<_>>().join("\n"),
+            "text": reading.text(),
+            "lines": reading.lines(),
             "program": self.shows_program.then_some(self.program),
             "zones": self.zones,
             "saved": self.saved,

@@ -7,7 +7,7 @@ use super::Card;
 use super::fields::{DONE, Fault, Fields, Outcome, Refusal, decode_text, longs};
 use super::files::{after_header, nth_key};
 use super::frame::{END, START};
-use super::transfer::{MAX_CHUNK, OPENING, file_crc};
+use super::transfer::{CRC, MAX_CHUNK, OPENING};
 use crate::charset::Charset;
 
 /// Their count is reported in one byte.
@@ -57,7 +57,7 @@ impl Batch {
         match self.file.get(offset as usize..) {
             _ if offset == OPENING => Ok(longs(&[offset, self.file.len() as u32])),
             None => Err(Refusal::OutOfRange.into()),
-            Some([]) => Ok(longs(&[offset, file_crc(&self.file)])),
+            Some([]) => Ok(longs(&[offset, CRC.checksum(&self.file)])),
             Some(rest) => {
                 let chunk = &rest[..rest.len().min(MAX_CHUNK)];
                 Ok([&longs(&[offset, chunk.len() as u32]), chunk].concat())

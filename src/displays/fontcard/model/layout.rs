@@ -3,7 +3,7 @@
 use super::Card;
 use super::fields::{Fault, Fields, within};
 use super::files::Image;
-use crate::sim::{Picture, Rgb};
+use crate::sim::{Picture, Piece, Rect, Rgb};
 
 pub const BLACK: Rgb = [0; 3];
 
@@ -12,34 +12,14 @@ pub fn rgb(color: u8) -> Rgb {
     [1, 2, 4].map(|bit| if color & bit == 0 { 0 } else { 255 })
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub struct Rect {
-    pub x: i32,
-    pub y: i32,
-    pub width: i32,
-    pub height: i32,
+/// Whether a panel with this many of red, green and blue shows anything of a colour.
+pub fn lights(color: Rgb, panel_colors: usize) -> bool {
+    color[..panel_colors].iter().any(|level| *level > 0)
 }
 
-impl Rect {
-    pub fn read(fields: &mut Fields) -> Result<Rect, Fault> {
-        let [x, y, width, height] = fields.words()?.map(i32::from);
-        Ok(Rect { x, y, width, height })
-    }
-
-    pub fn overlap(self, other: Rect) -> Option<Rect> {
-        let (x, y) = (self.x.max(other.x), self.y.max(other.y));
-        let width = (self.x + self.width).min(other.x + other.width) - x;
-        let height = (self.y + self.height).min(other.y + other.height) - y;
-        (width > 0 && height > 0).then_some(Rect { x, y, width, height })
-    }
-
-    pub fn covers(self, other: Rect) -> bool {
-        self.overlap(other) == Some(other)
-    }
-
-    pub fn moved(self, (right, down): (i32, i32)) -> Rect {
-        Rect { x: self.x + right, y: self.y + down, ..self }
-    }
+pub fn read_rect(fields: &mut Fields) -> Result<Rect, Fault> {
+    let [x, y, width, height] = fields.words()?.map(i32::from);
+    Ok(Rect { x, y, width, height })
 }
 
 #[derive(Clone, Copy)]
@@ -55,16 +35,18 @@ pub struct Format {
 }
 
 impl Format {
-    pub const TEXT_BITS: u32 = 0x000F_FFF6;
+    /// The manual reserves the highest byte, but real cards take a second colour there.
+    pub const TEXT_BITS: u32 = 0x0F0F_FFF6;
     pub const IMAGE_BITS: u32 = 0x0000_00F0;
 
     pub fn read(fields: &mut Fields, used_bits: u32) -> Result<Format, Fault> {
         let [flags, font, color, _] = fields.flags("FORMAT", used_bits)?.to_le_bytes();
-        let align = |shift: u8| within("an alignment", i32::from(flags >> shift & 3), 0..=2);
+        // The manual defines no vertical alignment of 3, but its examples use it. It is drawn as the top.
+        let (across, down) = (i32::from(flags >> 6), i32::from(flags >> 4 & 3) % 3);
         Ok(Format {
             color: within("the colour", color, 0..=8)?,
             font: within("the font", font, 0..=254)?,
-            align: (align(6)?, align(4)?),
+            align: (within("the alignment", across, 0..=2)?, down),
             wraps: flags & 4 != 0,
             is_single_line: flags & 2 != 0,
         })
@@ -79,9 +61,15 @@ impl Format {
     }
 }
 
+pub struct Line {
+    text: String,
+    /// Whether the card began it because the line before was full.
+    is_wrapped: bool,
+}
+
 /// Something to show, with a size of its own.
 pub enum Block<'a> {
-    Text { lines: Vec<String>, size: i32, color: Rgb, align: i32 },
+    Text { lines: Vec<Line>, size: i32, color: Rgb, align: i32 },
     Image(&'a Image),
     QrCode { code: &'a qrcode::QrCode, scale: i32 },
 }
@@ -95,7 +83,7 @@ impl<'a> Block<'a> {
     fn size(&self) -> (i32, i32) {
         match self {
             Block::Text { lines, size, .. } => {
-                let widths = lines.iter().map(|line| Picture::text_width(line, *size));
+                let widths = lines.iter().map(|line| Picture::text_width(&line.text, *size));
                 (widths.max().unwrap_or(0), lines.len() as i32 * size)
             }
             Block::Image(image) => (image.width as i32, image.height as i32),
@@ -106,13 +94,26 @@ impl<'a> Block<'a> {
         }
     }
 
+    /// The characters of each row, where `draw` puts them. There are none in a colour that the panel can't show.
+    pub fn rows(&self, at: Rect, panel_colors: usize) -> Vec<Vec<Piece>> {
+        let Block::Text { lines, size, color, align } = self else { return Vec::new() };
+        let place = |(line, y): (&Line, i32)| {
+            let indent = (at.width - Picture::text_width(&line.text, *size)) * align / 2;
+            let mut row = Piece::row(&line.text, at.x + indent, y, *size);
+            row.iter_mut().take(1).for_each(|first| first.is_wrapped = line.is_wrapped);
+            row
+        };
+        let rows = lines.iter().zip((at.y..).step_by(*size as usize));
+        rows.filter(|_| lights(*color, panel_colors)).map(place).collect()
+    }
+
     pub fn draw(&self, onto: &mut Picture, at: Rect) {
         match self {
             Block::Text { lines, size, color, align } => {
                 let rows = lines.iter().zip((at.y..onto.height() as i32).step_by(*size as usize));
                 for (line, y) in rows.filter(|(_, y)| y + size > 0) {
-                    let indent = (at.width - Picture::text_width(line, *size)) * align / 2;
-                    onto.text(line, at.x + indent, y, *size, *color);
+                    let indent = (at.width - Picture::text_width(&line.text, *size)) * align / 2;
+                    onto.text(&line.text, at.x + indent, y, *size, *color);
                 }
             }
             Block::Image(image) => image.draw(onto, at.x, at.y),
@@ -135,17 +136,15 @@ impl Card {
         let size = font.map_or(16, |font| font.height as i32);
         let color = rgb(if format.color == 0 { self.pens.text_color } else { format.color });
         let text = text.replace('\t', "    ");
-        let lines = match format {
-            Format { is_single_line: true, .. } => vec![text.replace('\n', "")],
-            Format { wraps: true, .. } => text.split('\n').flat_map(|line| wrap(line, size, area.width)).collect(),
-            _ => text.split('\n').map(String::from).collect(),
-        };
+        let text = if format.is_single_line { text.replace('\n', "") } else { text };
+        let width = if format.wraps && !format.is_single_line { area.width } else { i32::MAX };
+        let lines = text.split('\n').flat_map(|line| wrap(line, size, width)).collect();
         Block::Text { lines, size, color, align: format.align.0 }
     }
 }
 
 /// Breaks between any two characters, as suits Chinese.
-fn wrap(line: &str, size: i32, width: i32) -> Vec<String> {
+fn wrap(line: &str, size: i32, width: i32) -> Vec<Line> {
     let (mut lines, mut current, mut used) = (Vec::new(), String::new(), 0);
     for c in line.chars() {
         let advance = Picture::text_width(c.encode_utf8(&mut [0; 4]), size);
@@ -157,5 +156,5 @@ fn wrap(line: &str, size: i32, width: i32) -> Vec<String> {
         used += advance;
     }
     lines.push(current);
-    lines
+    lines.into_iter().enumerate().map(|(index, text)| Line { text, is_wrapped: index > 0 }).collect()
 }

@@ -37,8 +37,8 @@ use settings::{FACTORY_ADDRESS, Pens, Settings};
 
 const POWER: u16 = 0x007A;
 const ANSWERED_IN_SILENT_MODE: [u16; 7] = [0x0001, 0x0004, 0x001D, 0x001E, 0x0076, 0x0077, 0x0504];
-/// The manual gives no figure for a plain restart.
-const RESTART_TIME: Duration = Duration::from_secs(1);
+/// The manual gives no figure for a plain restart; this one is reported of real cards.
+const RESTART_TIME: Duration = Duration::from_secs(4);
 /// The manual says that a starting card may print something, but not what.
 const START_UP_TEXT: &[u8] = b"\r\nfont card starting\r\n";
 const MAX_VIOLATIONS: usize = 16;

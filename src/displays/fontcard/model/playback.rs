@@ -1,17 +1,16 @@
 //! What a zone shows at a given moment. All times here are in milliseconds.
 //!
-//! The manual says only that a larger speed is slower. The model takes it as milliseconds a dot, and
-//! shows every effect but the four slides as a wipe.
+//! The manual says only that a larger speed is slower. The model takes it as hundredths of a second a
+//! dot, which suits the values that real signs use. It shows every effect but the four slides as a wipe.
 
-use super::layout::{BLACK, Block, Rect};
+use super::layout::{BLACK, Block};
 use super::programs::{Content, Mark, Motion, Program};
 use super::screen::draw_clipped;
 use super::zones::{Slot, Zone};
 use super::{Card, clock, time_text};
-use crate::sim::Picture;
+use crate::sim::{Picture, Reading, Rect, Scrolling};
 
 const ENDLESS: u64 = u64::MAX;
-const FASTEST_STEP: u16 = 10;
 
 pub struct Playing<'a> {
     pub slot: Slot,
@@ -65,7 +64,7 @@ fn phases(motion: Motion, home: Rect, zone: Rect) -> [Phase; 4] {
     let moving = |place: [Rect; 2], shown_width: [i32; 2], speed: u16| {
         let [from, to] = place;
         let dots = from.x.abs_diff(to.x) + from.y.abs_diff(to.y) + shown_width[0].abs_diff(shown_width[1]);
-        Phase { time: u64::from(dots) * u64::from(speed.max(FASTEST_STEP)), place, shown_width, blink_time: None }
+        Phase { time: u64::from(dots) * u64::from(speed.max(1)) * 10, place, shown_width, blink_time: None }
     };
     let still = |time, blink_time| Phase { time, place: [rest; 2], shown_width: [zone.width; 2], blink_time };
     let blink_time = u64::from(motion.blink_time.max(1)) * 10;
@@ -160,18 +159,40 @@ impl Card {
         let text = match &program.content {
             Content::Image(id) => return self.files.image(*id).ok().map(Block::Image),
             Content::QrCode { code, .. } => return Some(Block::qr_code(code, area)),
-            Content::SimpleClock { .. } if self.clock.at(self.now).millisecond() >= 500 => {
-                self.program_text(program)?.replace(':', " ")
-            }
             _ => self.program_text(program)?,
         };
         Some(self.text_block(&text, program.format, area))
     }
 
-    pub(super) fn draw_zone(&self, zone: &Zone, dots: &mut Picture) -> Option<()> {
+    /// Lays a zone over what can be read. An effect or a blink hides nothing, since it passes.
+    pub(super) fn read_zone(&self, zone: &Zone, reading: &mut Reading) -> Option<()> {
         let playing = self.playing(zone).filter(Playing::is_visible)?;
         let (area, program) = (zone.area, playing.program);
         let block = self.block(program, area)?;
+        let home = program.format.place(&block, area);
+        let (place, scrolling) = match program.motion {
+            None => (home, Scrolling::default()),
+            Some(motion) => {
+                let sideways = !playing.is_over() && (matches!(motion.entry, 2 | 3) || motion.exit == 2);
+                let vertically = !playing.is_over() && (matches!(motion.entry, 4 | 5) || motion.exit == 4);
+                let [_, hold, ..] = phases(motion, home, area);
+                (hold.place[0], Scrolling { sideways, vertically })
+            }
+        };
+        reading.cover(area);
+        reading.add(block.rows(place, self.pens.panel_colors()), area.overlap(self.screen.bounds())?, scrolling);
+        Some(())
+    }
+
+    pub(super) fn draw_zone(&self, zone: &Zone, dots: &mut Picture) -> Option<()> {
+        let playing = self.playing(zone).filter(Playing::is_visible)?;
+        let (area, program) = (zone.area, playing.program);
+        let block = match program.content {
+            Content::SimpleClock { .. } if self.clock.at(self.now).millisecond() >= 500 => {
+                self.text_block(&self.program_text(program)?.replace(':', " "), program.format, area)
+            }
+            _ => self.block(program, area)?,
+        };
         let home = program.format.place(&block, area);
         dots.fill(area.x, area.y, area.width, area.height, BLACK);
         let (place, width) = match program.motion.map(|motion| phases(motion, home, area)) {

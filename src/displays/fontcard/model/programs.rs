@@ -100,7 +100,8 @@ impl Motion {
         let entry = entry.max(1);
         let (last_entry, last_exit) = match code {
             TEXT => (5, 5),
-            IMAGE => (1, 8),
+            // The manual lists only 1 for an image, but real cards take 2 and 3.
+            IMAGE => (3, 8),
             _ => (0x30, 5),
         };
         if entry != RANDOM_EFFECT || code == IMAGE {
@@ -109,7 +110,7 @@ impl Motion {
         if exit != RANDOM_EFFECT {
             within("EXIT", exit, 0..=last_exit)?;
         }
-        require(code == IMAGE || [highlight, blinks, blink_time] == [0; 3], "only images have a highlight")?;
+        require(code != TEXT || [highlight, blinks, blink_time] == [0; 3], "text has no highlight")?;
         let blinks = blinks * within("HIGHLIGHT", highlight, 0..=1)?;
         let times = within("TIMES", times, 1..=u16::MAX)?;
         Ok(Motion { entry, entry_speed, hold, blinks, blink_time, exit, exit_speed, times })

@@ -3,12 +3,11 @@
 use super::Card;
 use super::fields::{DONE, Fault, Fields, Outcome, require};
 use super::files::read_image_source;
-use super::layout::{BLACK, Block, Format, Rect, rgb};
-use crate::sim::{Picture, Rgb};
+use super::layout::{BLACK, Block, Format, read_rect, rgb};
+use crate::sim::{Picture, Reading, Rect, Rgb, Scrolling};
 
 pub const MAX_DOTS: u32 = 1 << 20;
 const MAX_SIDE: u16 = 4096;
-const MAX_LABELS: usize = 64;
 
 /// The nearest size that the model can have.
 pub fn nearest_size(width: u16, height: u16) -> (u16, u16) {
@@ -19,18 +18,20 @@ pub fn nearest_size(width: u16, height: u16) -> (u16, u16) {
 
 pub struct Screen {
     pub dots: Picture,
-    /// The texts of which something is still to be seen, oldest first.
-    pub labels: Vec<Label>,
-}
-
-pub struct Label {
-    pub text: String,
-    pub area: Rect,
+    /// The characters that nothing has been drawn over.
+    pub reading: Reading,
 }
 
 impl Screen {
     pub fn new((width, height): (u16, u16)) -> Screen {
-        Screen { dots: Picture::new(width.into(), height.into(), BLACK), labels: Vec::new() }
+        Screen { dots: Picture::new(width.into(), height.into(), BLACK), reading: Reading::default() }
+    }
+
+    /// Keeps what the new size has room for.
+    pub fn resize(&mut self, size: (u16, u16)) {
+        let former = std::mem::replace(self, Screen::new(size));
+        self.dots.paste(&former.dots, 0, 0);
+        self.reading.add([former.reading.pieces], self.bounds(), Scrolling::default());
     }
 
     pub fn bounds(&self) -> Rect {
@@ -39,16 +40,22 @@ impl Screen {
 
     pub fn fill(&mut self, area: Rect, color: Rgb) {
         self.dots.fill(area.x, area.y, area.width, area.height, color);
-        self.labels.retain(|label| !area.covers(label.area));
+        self.reading.cover(area);
     }
 
-    /// Clears a box and draws in it. Gives the part of the screen that the block takes.
-    fn show(&mut self, block: &Block, format: Format, area: Rect) -> Option<Rect> {
-        let visible = area.overlap(self.bounds())?;
+    fn set(&mut self, x: i32, y: i32, color: Rgb) {
+        if self.dots.get(x, y).is_some_and(|former| former != color) {
+            self.fill(Rect { x, y, width: 1, height: 1 }, color);
+        }
+    }
+
+    /// Clears a box and draws in it.
+    fn show(&mut self, block: &Block, format: Format, area: Rect, panel_colors: usize) {
+        let Some(window) = area.overlap(self.bounds()) else { return };
         let place = format.place(block, area);
-        self.fill(visible, BLACK);
-        draw_clipped(&mut self.dots, block, place, visible);
-        place.overlap(visible)
+        self.fill(window, BLACK);
+        draw_clipped(&mut self.dots, block, place, window);
+        self.reading.add(block.rows(place, panel_colors), window, Scrolling::default());
     }
 
     fn shift(&mut self, area: Rect, by: (i32, i32)) {
@@ -58,8 +65,10 @@ impl Screen {
         original.paste(&self.dots, -area.x, -area.y);
         moved.paste(&original, by.0, by.1);
         self.dots.paste(&moved, area.x, area.y);
-        self.labels.retain_mut(|label| {
-            !area.covers(label.area) || label.area.moved(by).overlap(area).map(|left| label.area = left).is_some()
+        self.reading.pieces.retain_mut(|piece| {
+            let before = piece.area;
+            piece.area = if area.covers(before) { before.moved(by) } else { before };
+            !area.touches(before) || area.covers(piece.area)
         });
     }
 }
@@ -73,48 +82,42 @@ pub fn draw_clipped(dots: &mut Picture, block: &Block, place: Rect, window: Rect
 
 impl Card {
     pub(super) fn screen_command(&mut self, code: u16, fields: &mut Fields) -> Outcome {
-        // The manual speaks of a pen's colour, but the only one to set besides the brush's is the text's.
-        let pen = rgb(self.pens.text_color);
+        // The manual speaks of a pen's colour, which on real cards is the brush's.
+        let brush = rgb(self.pens.brush_color);
         match code {
             0x0200 => self.screen.fill(self.screen.bounds(), BLACK),
             0x0204 => {
                 let points = (0..fields.u16()?).map(|_| fields.words()).collect::<Result<Vec<_>, _>>()?;
                 for [x, y] in points {
-                    self.screen.dots.set(x.into(), y.into(), pen);
+                    self.screen.set(x.into(), y.into(), brush);
                 }
             }
             0x0210 => {
                 let [x1, y1, x2, y2] = fields.words()?.map(i32::from);
                 require(x1 == x2 || y1 == y2, "a line must be horizontal or vertical")?;
-                self.screen.dots.fill(x1.min(x2), y1.min(y2), (x2 - x1).abs() + 1, (y2 - y1).abs() + 1, pen);
+                let (width, height) = ((x2 - x1).abs() + 1, (y2 - y1).abs() + 1);
+                self.screen.fill(Rect { x: x1.min(x2), y: y1.min(y2), width, height }, brush);
             }
-            0x021C => self.screen.fill(Rect::read(fields)?, rgb(self.pens.brush_color)),
+            0x021C => self.screen.fill(read_rect(fields)?, brush),
             0x0238 => self.draw_text(fields)?,
             0x0240 => {
-                let (area, format) = (Rect::read(fields)?, Format::read(fields, Format::IMAGE_BITS)?);
+                let (area, format) = (read_rect(fields)?, Format::read(fields, Format::IMAGE_BITS)?);
                 let image = self.files.image(read_image_source(fields)?)?;
-                self.screen.show(&Block::Image(image), format, area);
+                self.screen.show(&Block::Image(image), format, area, self.pens.panel_colors());
             }
-            0x0244 => self.screen.shift(Rect::read(fields)?, (-1, 0)),
-            0x0245 => self.screen.shift(Rect::read(fields)?, (1, 0)),
-            0x0246 => self.screen.shift(Rect::read(fields)?, (0, -1)),
-            0x0247 => self.screen.shift(Rect::read(fields)?, (0, 1)),
+            0x0244 => self.screen.shift(read_rect(fields)?, (-1, 0)),
+            0x0245 => self.screen.shift(read_rect(fields)?, (1, 0)),
+            0x0246 => self.screen.shift(read_rect(fields)?, (0, -1)),
+            0x0247 => self.screen.shift(read_rect(fields)?, (0, 1)),
             _ => return Err(Fault::unknown_command()),
         }
         DONE
     }
 
     fn draw_text(&mut self, fields: &mut Fields) -> Result<(), Fault> {
-        let (area, format) = (Rect::read(fields)?, Format::read(fields, Format::TEXT_BITS)?);
-        let text = fields.text(1..=1200, self.charset())?;
-        let block = self.text_block(&text, format, area);
-        if let Some(area) = self.screen.show(&block, format, area).filter(|_| !text.trim().is_empty()) {
-            let labels = &mut self.screen.labels;
-            if labels.len() == MAX_LABELS {
-                labels.remove(0);
-            }
-            labels.push(Label { text, area });
-        }
+        let (area, format) = (read_rect(fields)?, Format::read(fields, Format::TEXT_BITS)?);
+        let block = self.text_block(&fields.text(1..=1200, self.charset())?, format, area);
+        self.screen.show(&block, format, area, self.pens.panel_colors());
         Ok(())
     }
 }

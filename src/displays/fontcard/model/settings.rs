@@ -159,8 +159,7 @@ impl Card {
                 let [width, height] = data.words()?;
                 let size = screen::nearest_size(width, height);
                 if size != self.settings.size {
-                    let former = std::mem::replace(&mut self.screen, Screen::new(size));
-                    self.screen.dots.paste(&former.dots, 0, 0);
+                    self.screen.resize(size);
                     self.settings.size = size;
                 }
             }

@@ -67,10 +67,12 @@ impl Speech {
         within("the background music", music, 0..=15)?;
         let count = fields.u16_in("CHCNT", 1..=1024)?;
         let bytes = fields.bytes(count.into())?;
+        // Real cards take a line ending here.
+        let line = bytes.strip_suffix(b"\r\n").unwrap_or(bytes);
         let text = match within("the encoding", encoding, 0..=3)? {
-            0 => decode_text(bytes, Charset::Gb2312)?,
-            1 => decode_text(bytes, Charset::Gbk)?,
-            2 => decode_text(bytes, Charset::Big5)?,
+            0 => decode_text(line, Charset::Gb2312)?,
+            1 => decode_text(line, Charset::Gbk)?,
+            2 => decode_text(line, Charset::Big5)?,
             _ => {
                 let (text, is_malformed) = encoding_rs::UTF_16LE.decode_without_bom_handling(bytes);
                 require(!is_malformed, "TEXT isn't UTF-16")?;

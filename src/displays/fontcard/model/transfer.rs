@@ -27,8 +27,10 @@ enum Target {
     Image(u16),
 }
 
+pub static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+
+/// An upload's CRC covers the size too, unlike a download's.
 pub fn file_crc(file: &[u8]) -> u32 {
-    static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
     let mut digest = CRC.digest();
     digest.update(&(file.len() as u32).to_le_bytes());
     digest.update(file);

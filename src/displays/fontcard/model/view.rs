@@ -6,11 +6,10 @@ use super::Card;
 use super::batches::Name;
 use super::events::EVENT_NAMES;
 use super::layout::BLACK;
-use super::playback::Playing;
 use super::programs::{Content, Program};
 use super::settings::MAX_BRIGHTNESS;
 use super::zones::{Slot, Zone};
-use crate::sim::Picture;
+use crate::sim::{Picture, Reading};
 
 impl Card {
     pub(super) fn describe(&self) -> Value {
@@ -22,8 +21,10 @@ impl Card {
             Some((name.to_string(), json!({"enabled": event.is_enabled, "batches": names(&mut event.batches.iter())})))
         });
         let mut loops = self.loops.iter().flatten().filter(|each| each.due().is_some()).map(|each| &each.name);
+        let reading = self.reading();
         json!({
-            "text": self.reading(),
+            "text": reading.text(),
+            "lines": reading.lines(),
             "brightness": self.pens.brightness,
             "default_brightness": self.settings.pens.brightness,
             "power": self.is_on,
@@ -79,18 +80,15 @@ impl Card {
         self.is_on && self.now >= self.deaf_until
     }
 
-    /// The drawn texts that no zone hides, and then the zones' own.
-    fn reading(&self) -> String {
+    fn reading(&self) -> Reading {
         if !self.is_lit() {
-            return String::new();
+            return Reading::default();
         }
-        let showing = self.zones.0.values().filter_map(|zone| {
-            Some((zone.area.overlap(self.screen.bounds())?, self.playing(zone).filter(Playing::is_visible)?.program))
-        });
-        let showing: Vec<_> = showing.collect();
-        let drawn = self.screen.labels.iter().filter(|label| !showing.iter().any(|(area, _)| area.covers(label.area)));
-        let played = showing.iter().filter_map(|(_, program)| self.program_text(program));
-        drawn.map(|label| label.text.clone()).chain(played).collect::<Vec<_>>().join("\n")
+        let mut reading = self.screen.reading.clone();
+        for zone in self.zones.0.values() {
+            self.read_zone(zone, &mut reading);
+        }
+        reading
     }
 
     /// One pixel an LED.

@@ -6,8 +6,9 @@ use std::time::Instant;
 use super::Card;
 use super::fields::{DONE, Fault, Fields, Outcome, Refusal, longs, only_bits, require, within, words};
 use super::files::nth_key;
-use super::layout::Rect;
+use super::layout::{BLACK, read_rect};
 use super::programs::Program;
+use crate::sim::Rect;
 
 /// The bit of STYLE that keeps a zone or a program in flash.
 pub const SAVED: u32 = 2;
@@ -70,7 +71,7 @@ pub fn read_zone_id(fields: &mut Fields, may_be_all: bool) -> Result<u16, Fault>
 
 /// The area, and whether the zone is saved.
 fn read_shape(fields: &mut Fields) -> Result<(Rect, bool), Fault> {
-    let shape = (Rect::read(fields)?, fields.flags("STYLE", SAVED)? != 0);
+    let shape = (read_rect(fields)?, fields.flags("STYLE", SAVED)? != 0);
     fields.reserved(4)?;
     Ok(shape)
 }
@@ -159,7 +160,11 @@ impl Card {
 
     fn delete_zones(&mut self, fields: &mut Fields) -> Result<bool, Fault> {
         let id = read_zone_id(fields, true)?;
-        let writes_flash = self.zones.select(id)?.any(|zone| zone.is_saved);
+        let mut writes_flash = false;
+        for zone in self.zones.select(id)? {
+            writes_flash |= zone.is_saved;
+            self.screen.fill(zone.area, BLACK);
+        }
         self.zones.0.retain(|own, _| ![*own, EVERY_ZONE].contains(&id));
         Ok(writes_flash)
     }

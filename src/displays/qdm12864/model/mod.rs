@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::charset::Charset;
 use crate::protocol::Scan;
-use crate::sim::{Model, Picture, Response, Setup};
+use crate::sim::{Model, Picture, Response, Setup, tidy};
 
 const HEADER: u8 = 0xAA;
 const ROWS: usize = 4;
@@ -202,6 +202,7 @@ impl Model for Terminal {
         let text = if faded_out { String::new() } else { self.rows().join("\n") };
         json!({
             "text": text.trim_end(),
+            "lines": tidy(text.lines().map(String::from)),
             "rows": self.rows(),
             "faded_out": faded_out,
             "backlight": {"on": self.backlight_on, "level": self.backlight_level},

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::charset::{self, Charset};
 use crate::protocol::Scan;
-use crate::sim::{Model, Picture, Response, Setup};
+use crate::sim::{Model, Picture, Reading, Response, Setup};
 use unit::{Memory, ScrollingLayout, StillLayout, Variant};
 
 const SYNC: u8 = 0x5A;
@@ -236,11 +236,15 @@ impl Model for Ql62 {
     }
 
     fn state(&mut self, now: Instant) -> Value {
-        let (still, scrolling) = self.showing(now);
-        let captions = [charset::narrow(&still), charset::narrow(&scrolling)];
-        let lines: Vec<_> = captions.iter().map(|text| text.trim_end()).filter(|text| !text.is_empty()).collect();
+        let captions = render::readings(self, now);
+        // In `text`, each caption is one line, however many rows it takes.
+        let texts = captions.iter().map(|caption| String::from_iter(caption.pieces.iter().map(|piece| &*piece.text)));
+        let texts: Vec<_> =
+            texts.map(|text| charset::narrow(text.trim_end())).filter(|text| !text.is_empty()).collect();
+        let whole = Reading { pieces: captions.into_iter().flat_map(|caption| caption.pieces).collect() };
         json!({
-            "text": lines.join("\n"),
+            "text": texts.join("\n"),
+            "lines": Vec::from_iter(whole.lines().iter().map(|line| charset::narrow(line))),
             "model": self.variant.name,
             "address": self.address,
             "live": self.live,

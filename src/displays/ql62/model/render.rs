@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::Ql62;
 use crate::charset::Charset;
-use crate::sim::{Picture, Rgb};
+use crate::sim::{Picture, Piece, Reading, Rect, Rgb, Scrolling};
 
 const WIDTH: i32 = 720;
 const HEIGHT: i32 = 576;
@@ -15,7 +15,11 @@ const FACTORY_X: i32 = 47;
 pub fn frame(unit: &Ql62, now: Instant) -> Picture {
     let mut picture = scenery();
     let (still, scrolling) = unit.showing(now);
-    draw_still(&mut picture, unit, &still);
+    for (row, x, y) in still_rows(unit, &still) {
+        let size = unit.variant.glyph_size;
+        shade(&mut picture, [x, y, Picture::text_width(&row, size), size], unit.live.still_layout.shade);
+        write(&mut picture, unit, &row, x, y);
+    }
     if let Some(travelled) = scrolled(unit, now).filter(|_| !scrolling.is_empty()) {
         let layout = unit.live.scrolling_layout;
         let (y, border) = (i32::from(layout.y), i32::from(layout.bar_height));
@@ -24,6 +28,21 @@ pub fn frame(unit: &Ql62, now: Instant) -> Picture {
         write(&mut picture, unit, &scrolling, WIDTH - travelled, y);
     }
     picture
+}
+
+/// What can be read of the still caption, and of the scrolling one.
+pub fn readings(unit: &Ql62, now: Instant) -> [Reading; 2] {
+    let (still, scrolling) = unit.showing(now);
+    let (frame, size) = (Rect { x: 0, y: 0, width: WIDTH, height: HEIGHT }, unit.variant.glyph_size);
+    let [mut standing, mut passing] = [Reading::default(), Reading::default()];
+    let rows = still_rows(unit, &still).into_iter().map(|(row, x, y)| Piece::row(&row, x, y, size));
+    standing.add(rows, frame, Scrolling::default());
+    if !scrolling.trim().is_empty() {
+        let y = unit.live.scrolling_layout.y.into();
+        standing.cover(Rect { y, height: size, ..frame });
+        passing.add([Piece::row(&scrolling, 0, y, size)], frame, Scrolling { sideways: true, vertically: false });
+    }
+    [standing, passing]
 }
 
 /// How far the scrolling caption is into its pass; none after the last.
@@ -37,7 +56,8 @@ pub fn scrolled(unit: &Ql62, now: Instant) -> Option<i32> {
     layout.passes.is_none_or(|passes| travelled / pass < passes.into()).then_some((travelled % pass) as i32)
 }
 
-fn draw_still(picture: &mut Picture, unit: &Ql62, text: &str) {
+/// The rows that the unit has room for, each with its top left corner.
+fn still_rows(unit: &Ql62, text: &str) -> Vec<(String, i32, i32)> {
     let (layout, size) = (unit.live.still_layout, unit.variant.glyph_size);
     let (row_width, most_rows) = match (unit.variant.has_rows, layout.four_rows) {
         (true, true) => (8 * size, 4),
@@ -51,12 +71,8 @@ fn draw_still(picture: &mut Picture, unit: &Ql62, text: &str) {
         _ => slack / 2,
     };
     let x = (WIDTH - SAFE_WIDTH) / 2 + indent + i32::from(unit.live.scrolling_layout.x) - FACTORY_X;
-    let mut y = i32::from(layout.y);
-    for row in rows(text, size, row_width).iter().take(most_rows) {
-        shade(picture, [x, y, Picture::text_width(row, size), size], layout.shade);
-        write(picture, unit, row, x, y);
-        y += size + i32::from(layout.row_gap);
-    }
+    let tops = (i32::from(layout.y)..).step_by(size as usize + usize::from(layout.row_gap));
+    rows(text, size, row_width).into_iter().zip(tops).take(most_rows).map(|(row, y)| (row, x, y)).collect()
 }
 
 fn rows(text: &str, size: i32, row_width: i32) -> Vec<String> {

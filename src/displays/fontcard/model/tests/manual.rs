@@ -63,8 +63,9 @@ fn restarts_are_answered_as_printed_and_followed_by_unframed_text() {
 fn fonts_images_and_drawing_are_answered_as_printed() {
     let mut card = TestCard::new();
     card.pairs(&[(2724, 2728), (2758, 2762), (2840, 2844), (2932, 2936), (3023, 3027), (3057, 3059), (3089, 3091)]);
-    card.pairs(&[(3116, 3120), (25, 3215), (11, 3215), (15, 3215), (3376, 3378)]);
+    card.pairs(&[(3116, 3120), (25, 3215), (11, 3215), (15, 3215)]);
     assert_eq!(card.state("text"), "啊齄啊");
+    card.pairs(&[(3376, 3378)]);
     for (code, reply) in [(0x0244, 3341), (0x0246, 3415), (0x0247, 3452)] {
         card.rebuilt(code, &words(&[0, 0, 32, 16]), reply);
     }

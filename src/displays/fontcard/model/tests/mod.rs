@@ -1,5 +1,6 @@
 mod arbitrary;
 mod manual;
+mod reading;
 mod showing;
 mod stored;
 mod system;
@@ -49,7 +50,7 @@ fn program(number: u16, style: u32, rest: &[&[u8]]) -> Vec<u8> {
 
 /// ENTRY to TIMES, at 20 ms a dot and with a hold of one second.
 fn motion(entry: u16, exit: u16, times: u16) -> Vec<u8> {
-    words(&[entry, 20, 100, 0, 0, 0, exit, 20, times])
+    words(&[entry, 2, 100, 0, 0, 0, exit, 2, times])
 }
 
 fn batch(commands: &[(u16, &[u8])]) -> Vec<u8> {

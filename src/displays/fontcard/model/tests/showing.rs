@@ -18,7 +18,7 @@ fn text_clears_its_own_box_and_no_more() {
     card.ok(0x0238, &text([0, 0, 128, 16], 0, b"A long line"));
     card.ok(0x0238, &text([0, 16, 128, 16], 0, b"Two"));
     card.ok(0x0238, &text([0, 0, 128, 16], 0, b"One"));
-    assert_eq!(card.state("text"), "Two\nOne");
+    assert_eq!(card.state("text"), "One\nTwo");
     assert!(card.lit().unwrap()[2] < 24);
     card.ok(0x0238, &text(SCREEN, 0, b" "));
     assert_eq!((card.state("text"), card.lit()), (json!(""), None));
@@ -51,6 +51,9 @@ fn text_is_read_in_the_cards_own_encoding() {
 #[test]
 fn shapes_are_drawn_and_shifted_within_their_box() {
     let mut card = TestCard::new();
+    card.ok(0x0204, &words(&[1, 9, 4]));
+    assert_eq!(card.lit(), None, "the brush starts black");
+    card.ok(0x004C, &[1]);
     card.ok(0x0210, &words(&[5, 9, 5, 2]));
     card.ok(0x0204, &words(&[1, 9, 4]));
     assert_eq!(card.lit(), Some([5, 2, 9, 9]));
@@ -142,7 +145,8 @@ fn clocks_and_timers_read_the_cards_time() {
         (0x0319, &[&absolute, &span], "0 00:00:00 0"),
         (0x031A, &[&absolute, &span], "0 00:12:20 12"),
     ] {
-        let mut card = zoned();
+        let mut card = TestCard::with(0x0101, json!({"width": 512}));
+        card.ok(0x0303, &words(&[1, 1, 0, 0, 512, 32, 0, 0, 0, 0]));
         card.ok(code, &program(0, 0, rest));
         card.wait(5.0);
         assert_eq!(card.state("text"), shown);

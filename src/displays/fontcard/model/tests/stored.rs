@@ -73,7 +73,7 @@ fn a_batch_reads_back_in_chunks_and_is_never_overwritten() {
     let mut read = |offset| card.ok(0x0502, &[&longs(&[offset])[..], b"a\0"].concat());
     assert_eq!(read(u32::MAX), longs(&[u32::MAX, 1616]));
     assert_eq!([&read(0)[8..], &read(1200)[8..]].concat(), file);
-    assert_eq!(read(1616), longs(&[1616, transfer::file_crc(&file)]));
+    assert_eq!(read(1616), longs(&[1616, transfer::CRC.checksum(&file)]));
     assert_eq!(card.result(0x0504, &[&longs(&[u32::MAX, 16])[..], b"a\0"].concat()), Some(8));
 }
 

@@ -56,7 +56,7 @@ fn a_restart_loses_what_was_not_saved_and_deafens_the_card() {
     card.ok(0x0238, &text([0, 0, 64, 16], 0, b"Hi"));
     card.ok(0x007B, &[]);
     assert_eq!(card.result(0x0001, &[]), None);
-    card.wait(1.0);
+    card.wait(4.0);
     assert_eq!(card.ok(0x0037, &[]), words(&[100]));
     assert_eq!(["text", "reboots", "flash_writes"].map(|key| card.state(key)), [json!(""), json!(1), json!(1)]);
 }
