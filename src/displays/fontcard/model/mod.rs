@@ -11,6 +11,7 @@ mod files;
 mod frame;
 mod layout;
 mod playback;
+mod points;
 mod programs;
 mod screen;
 mod settings;

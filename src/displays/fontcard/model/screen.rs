@@ -3,7 +3,8 @@
 use super::Card;
 use super::fields::{DONE, Fault, Fields, Outcome, require};
 use super::files::read_image_source;
-use super::layout::{BLACK, Block, Format, read_rect, rgb};
+use super::layout::{BLACK, Block, Format, lights, read_rect, rgb};
+use super::points::Points;
 use crate::sim::{Picture, Reading, Rect, Rgb, Scrolling};
 
 pub const MAX_DOTS: u32 = 1 << 20;
@@ -18,34 +19,46 @@ pub fn nearest_size(width: u16, height: u16) -> (u16, u16) {
 
 pub struct Screen {
     pub dots: Picture,
-    /// The characters that nothing has been drawn over.
-    pub reading: Reading,
+    /// The characters of the card's fonts that nothing has been drawn over.
+    printed: Reading,
+    points: Points,
 }
 
 impl Screen {
     pub fn new((width, height): (u16, u16)) -> Screen {
-        Screen { dots: Picture::new(width.into(), height.into(), BLACK), reading: Reading::default() }
+        let dots = Picture::new(width.into(), height.into(), BLACK);
+        Screen { dots, printed: Reading::default(), points: Points::default() }
     }
 
     /// Keeps what the new size has room for.
     pub fn resize(&mut self, size: (u16, u16)) {
         let former = std::mem::replace(self, Screen::new(size));
         self.dots.paste(&former.dots, 0, 0);
-        self.reading.add([former.reading.pieces], self.bounds(), Scrolling::default());
+        self.printed.add([former.printed.pieces], self.bounds(), Scrolling::default());
     }
 
     pub fn bounds(&self) -> Rect {
         Rect { x: 0, y: 0, width: self.dots.width() as i32, height: self.dots.height() as i32 }
     }
 
-    pub fn fill(&mut self, area: Rect, color: Rgb) {
-        self.dots.fill(area.x, area.y, area.width, area.height, color);
-        self.reading.cover(area);
+    pub fn reading(&self) -> Reading {
+        let mut reading = self.printed.clone();
+        self.points.read_into(&mut reading, self.bounds());
+        reading
     }
 
-    fn set(&mut self, x: i32, y: i32, color: Rgb) {
+    pub fn fill(&mut self, area: Rect, color: Rgb) {
+        self.dots.fill(area.x, area.y, area.width, area.height, color);
+        self.printed.cover(area);
+        self.points.take(area);
+    }
+
+    fn set(&mut self, x: i32, y: i32, color: Rgb, panel_colors: usize) {
         if self.dots.get(x, y).is_some_and(|former| former != color) {
             self.fill(Rect { x, y, width: 1, height: 1 }, color);
+            if lights(color, panel_colors) {
+                self.points.light(x, y);
+            }
         }
     }
 
@@ -55,7 +68,7 @@ impl Screen {
         let place = format.place(block, area);
         self.fill(window, BLACK);
         draw_clipped(&mut self.dots, block, place, window);
-        self.reading.add(block.rows(place, panel_colors), window, Scrolling::default());
+        self.printed.add(block.rows(place, panel_colors), window, Scrolling::default());
     }
 
     fn shift(&mut self, area: Rect, by: (i32, i32)) {
@@ -65,7 +78,12 @@ impl Screen {
         original.paste(&self.dots, -area.x, -area.y);
         moved.paste(&original, by.0, by.1);
         self.dots.paste(&moved, area.x, area.y);
-        self.reading.pieces.retain_mut(|piece| {
+        for (x, y) in self.points.take(area).into_iter().map(|(x, y)| (x + by.0, y + by.1)) {
+            if area.covers(Rect { x, y, width: 1, height: 1 }) {
+                self.points.light(x, y);
+            }
+        }
+        self.printed.pieces.retain_mut(|piece| {
             let before = piece.area;
             piece.area = if area.covers(before) { before.moved(by) } else { before };
             !area.touches(before) || area.covers(piece.area)
@@ -89,7 +107,7 @@ impl Card {
             0x0204 => {
                 let points = (0..fields.u16()?).map(|_| fields.words()).collect::<Result<Vec<_>, _>>()?;
                 for [x, y] in points {
-                    self.screen.set(x.into(), y.into(), brush);
+                    self.screen.set(x.into(), y.into(), brush, self.pens.panel_colors());
                 }
             }
             0x0210 => {

@@ -84,7 +84,7 @@ impl Card {
         if !self.is_lit() {
             return Reading::default();
         }
-        let mut reading = self.screen.reading.clone();
+        let mut reading = self.screen.reading();
         for zone in self.zones.0.values() {
             self.read_zone(zone, &mut reading);
         }

@@ -62,6 +62,55 @@ fn scrolling_text_counts_whole_until_it_comes_to_rest() {
     assert_eq!(card.state("lines"), json!(["or is open today"]));
 }
 
+/// Draws text as points in red, and gives where it ends.
+fn draw(card: &mut TestCard, drawn: &str, mut x: u16, y: u16, scale: u16) -> u16 {
+    let mut points = Vec::new();
+    for glyph in drawn.chars().map(|c| crate::charset::glyph(c).unwrap()) {
+        let width = u16::from(glyph.width) * scale;
+        let cell = (0..16 * scale).flat_map(|row| (0..width).map(move |column| (column, row)));
+        let lit = cell.filter(|(column, row)| glyph.rows[usize::from(row / scale)] & 0x8000 >> (column / scale) != 0);
+        points.extend(lit.map(|(column, row)| [x + column, y + row]));
+        x += width;
+    }
+    card.ok(0x004C, &[1]);
+    for frame in points.chunks(315) {
+        card.ok(0x0204, &[words(&[frame.len() as u16]), words(frame.as_flattened())].concat());
+    }
+    x
+}
+
+#[test]
+fn glyphs_drawn_as_points_are_read_at_any_place_and_size() {
+    for (drawn, x, y, scale) in [
+        ("한국어", 0, 0, 1),
+        ("리이 니다", 13, 7, 1),
+        ("Łódź, 5.20 €", 3, 16, 1),
+        ("駅 ↗ ひらがな", 1, 9, 1),
+        ("Müller", 9, 0, 2),
+        ("출구", 31, 0, 2),
+    ] {
+        let mut card = TestCard::new();
+        draw(&mut card, drawn, x, y, scale);
+        assert_eq!(card.state("lines"), json!([drawn]));
+    }
+}
+
+#[test]
+fn drawn_glyphs_mix_with_the_cards_own_and_are_hidden_like_them() {
+    let mut card = TestCard::new();
+    card.ok(0x0238, &text(SCREEN, 0, b"M ller  5"));
+    draw(&mut card, "ü", 8, 0, 1);
+    draw(&mut card, "€", 72, 0, 1);
+    let end = draw(&mut card, "한국", 0, 16, 1);
+    card.ok(0x0238, &text([end, 16, 64, 16], 0, b"!"));
+    assert_eq!((card.state("text"), card.state("lines")), (json!("Müller  5€\n한국!"), json!(["Müller 5€", "한국!"])));
+    card.ok(0x0238, &text([0, 16, 16, 16], 0, b"no"));
+    assert_eq!(card.state("lines"), json!(["Müller 5€", "no국!"]));
+    card.ok(0x0200, &[]);
+    card.ok(0x0204, &words(&[2, 40, 10, 90, 20]));
+    assert_eq!(card.state("lines"), json!([]));
+}
+
 #[test]
 fn what_real_cards_take_is_no_violation() {
     let mut card = TestCard::new();
