@@ -24,6 +24,7 @@ impl Hub {
                 self.0.devices.borrow_mut().remove(&view.name);
             }
         }
+        self.0.ledger.borrow_mut().keep_devices(|name| config.devices.contains_key(name));
         self.0.ports.borrow_mut().retain(|_, port| is_kept(port));
         for (name, port) in config.ports.iter().filter(|(name, _)| self.port(name).is_none()) {
             let port = Port::spawn(self, name, port).map_err(|error| format!("can't set up port {name}: {error}"))?;
@@ -62,7 +63,7 @@ impl Hub {
         Ok(port)
     }
 
-    /// What the device remembers stays, in case it comes back into the configuration.
+    /// What the device remembers is stored for its successor of the same name.
     fn remove_device(&self, view: &DeviceView, why: &str) {
         let Some(port) = self.port(&view.config.port) else { return };
         let device = port.bus.borrow_mut().remove(&view.name, why, host_clock::moment());

@@ -178,6 +178,22 @@ impl Ledger {
         }
     }
 
+    /// Forgets all that is stored of the other devices.
+    pub fn keep_devices(&mut self, is_kept: impl Fn(&str) -> bool) {
+        let gone: Vec<_> = self.state.devices.keys().filter(|name| !is_kept(name)).cloned().collect();
+        for (name, memory) in gone.iter().filter_map(|name| self.state.devices.remove_entry(name)) {
+            tracing::info!("device {name} has left the configuration, and what was stored of it is deleted");
+            if memory.followed != Default::default() {
+                let changes = serde_json::json!(memory.followed);
+                tracing::warn!("device {name} had its address or line changed; if it returns, configure {changes}");
+            }
+        }
+        if !gone.is_empty() {
+            self.is_unsaved = true;
+            self.rewrite();
+        }
+    }
+
     pub fn set_note(&mut self, key: &str, value: Value) {
         if self.state.notes.get(key) != Some(&value) {
             self.journal.record(&Record::Note(key.into(), value.clone()));

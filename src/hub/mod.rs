@@ -31,7 +31,7 @@ pub use crate::device::{History, RawCommand, RespondTo, Retained, Status, Ticket
 
 use crate::config::{self, Config};
 use crate::protocol::Property;
-use crate::store::{State, StateFile};
+use crate::store::{State, StateFile, StateFolder};
 
 #[derive(Clone)]
 pub struct Hub(Rc<Shared>);
@@ -43,6 +43,7 @@ struct Shared {
     devices: RefCell<BTreeMap<String, DeviceView>>,
     ledger: RefCell<ledger::Ledger>,
     state_file: StateFile,
+    _state_folder: StateFolder,
     /// What the state file holds.
     saved: tokio::sync::Mutex<State>,
 
@@ -85,7 +86,8 @@ pub struct Listener {
 impl Hub {
     /// Opens the ports and takes up what the former process left. Needs a `LocalSet`.
     pub async fn start(config: &Config) -> Result<Hub, String> {
-        let state_file = StateFile::in_dir(&config.agent.state_dir);
+        let state_folder = StateFolder::claim(config)?;
+        let state_file = StateFile::in_dir(&state_folder.path);
         let saved = state_file.load();
         let (ledger, leftovers) = ledger::Ledger::open(&config.agent.runtime_dir, saved.clone());
         let hub = Hub(Rc::new(Shared {
@@ -95,6 +97,7 @@ impl Hub {
             devices: Default::default(),
             ledger: RefCell::new(ledger),
             state_file,
+            _state_folder: state_folder,
             saved: saved.into(),
             listeners: Default::default(),
             callers: Default::default(),

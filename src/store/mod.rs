@@ -1,6 +1,7 @@
 //! What the agent keeps on disk. A disk that fails costs durability, never a display.
 
 mod journal;
+mod owner;
 mod state_file;
 
 use std::collections::BTreeMap;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 pub use journal::{Journal, Record, Stamp};
+pub use owner::StateFolder;
 pub use state_file::StateFile;
 
 use crate::device::Memory;

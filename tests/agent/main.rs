@@ -11,6 +11,7 @@ mod delivery;
 mod demo;
 mod examples;
 mod homeassistant;
+mod leftovers;
 mod lifecycle;
 mod line_faults;
 mod live;

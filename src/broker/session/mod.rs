@@ -32,6 +32,8 @@ pub enum SessionEvent {
     Published(u64),
     /// A publication had to be given up.
     Dropped(Option<u64>),
+    /// The broker has answered every publication so far.
+    Drained,
 }
 
 #[derive(Clone)]
@@ -125,6 +127,13 @@ impl Session {
         self.0.subscriptions.borrow_mut().push(Rc::downgrade(&handler));
         self.send_subscription(&handler);
         Subscription { session: self.clone(), handler }
+    }
+
+    /// Ends a subscription that the broker may have kept from an earlier run. Needs a connection.
+    pub fn unsubscribe(&self, filter: &str) {
+        if self.handlers().iter().all(|handler| handler.filter != filter) {
+            self.0.client.borrow().iter().for_each(|client| client.unsubscribe(filter));
+        }
     }
 
     /// The agent stays `offline` on a connection where the broker refuses this filter.

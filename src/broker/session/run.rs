@@ -96,6 +96,7 @@ impl Session {
         receipt.into_iter().for_each(|receipt| self.tell(SessionEvent::Published(receipt)));
         if self.0.outbox.borrow().is_empty() {
             self.0.outbox_emptied.notify_one();
+            self.tell(SessionEvent::Drained);
         }
     }
 

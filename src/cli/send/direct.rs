@@ -13,7 +13,7 @@ use crate::device::Memory;
 use crate::displays::find_command;
 use crate::hub::{Event, Hub, RawCommand, Report};
 use crate::schema::{excerpt, nearest};
-use crate::store::{State, StateFile};
+use crate::store::{State, StateFile, StateFolder};
 
 /// What systemd gives the service as its state folder, which a shell's environment doesn't tell.
 const SERVICE_STATE_DIR: &str = "/var/lib/display2mqtt";
@@ -50,7 +50,7 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     let scratch = tempfile::tempdir().context("can't make a temporary folder")?;
     let is_service = file == Path::new(DEFAULT_FILE) && !config.agent.state_dir.join(STATE_FILE).exists();
     let agents_state = if is_service { Path::new(SERVICE_STATE_DIR) } else { &config.agent.state_dir };
-    copy_followed(agents_state, scratch.path(), name)?;
+    copy_followed(&StateFolder::find(agents_state, &config.agent.id), scratch.path(), name)?;
     (config.agent.state_dir, config.agent.runtime_dir) = (scratch.path().into(), scratch.path().join("run"));
 
     let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;

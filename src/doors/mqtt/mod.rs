@@ -4,6 +4,7 @@ mod backlog;
 mod commands;
 mod reports;
 mod traffic;
+mod tree;
 
 use std::rc::Rc;
 

@@ -1,31 +1,26 @@
 //! From the hub's events to their topics.
 
 use std::cell::{Cell, RefCell};
-use std::collections::{BTreeMap, BTreeSet};
 use std::rc::{Rc, Weak};
 
 use serde_json::{Value, json};
 
+use super::tree::Tree;
 use crate::broker::client::Publication;
 use crate::broker::{Session, SessionEvent, Topics, Watcher};
 use crate::hub::{Event, Finished, Hub, Listener, Ticket, calling};
-
-/// The hub's note of which state groups each device has on the broker, by which those of a device
-/// that has left the config are deleted, even after a restart.
-const GROUPS_NOTE: &str = "mqtt.state_groups";
 
 pub(super) struct Reports {
     hub: Hub,
     session: Session,
     topics: Topics,
-    groups: RefCell<BTreeMap<String, BTreeSet<String>>>,
+    tree: RefCell<Tree>,
     has_been_connected: Cell<bool>,
     _held: (Listener, Watcher),
 }
 
 impl Reports {
     pub fn start(hub: &Hub, session: &Session, topics: &Topics) -> Rc<Self> {
-        let groups = hub.note(GROUPS_NOTE).and_then(|note| serde_json::from_value(note).ok());
         let reports = Rc::new_cyclic(|this: &Weak<Self>| {
             let listener = hub.listen(calling(this, Self::hub_event));
             let watcher = session.watch(calling(this, Self::session_event));
@@ -33,7 +28,7 @@ impl Reports {
                 hub: hub.clone(),
                 session: session.clone(),
                 topics: topics.clone(),
-                groups: RefCell::new(groups.unwrap_or_default()),
+                tree: RefCell::new(Tree::load(hub, topics)),
                 has_been_connected: Cell::new(false),
                 _held: (listener, watcher),
             }
@@ -72,9 +67,10 @@ impl Reports {
                     health.reconnects += u64::from(is_again);
                     health.refused_subscriptions = self.session.refused();
                 });
-                self.delete_departed();
+                self.tree.borrow().remove_former(&self.session);
                 self.health();
             }
+            SessionEvent::Drained => self.tree.borrow_mut().forget_former(),
             SessionEvent::Lost => self.hub.update_broker_health(|health| health.connected = false),
             SessionEvent::Connected { .. } | SessionEvent::Heard => {}
         }
@@ -92,11 +88,7 @@ impl Reports {
 
     fn state(&self, device: &str, group: &str, value: &Value) {
         self.session.retain(self.topics.state(device, group), value.to_string());
-        let is_known = self.groups.borrow().get(device).is_some_and(|groups| groups.contains(group));
-        if !is_known {
-            self.groups.borrow_mut().entry(device.into()).or_default().insert(group.into());
-            self.save_groups();
-        }
+        self.tree.borrow_mut().add_state_group(device, group);
     }
 
     fn availability(&self, device: &str, online: bool) {
@@ -108,6 +100,7 @@ impl Reports {
     }
 
     fn describe_devices(&self) {
+        self.tree.borrow_mut().follow_config();
         let mut devices = serde_json::Map::new();
         for view in self.hub.devices() {
             let (config, facts) = (&view.config, &view.config.kind.facts);
@@ -121,22 +114,7 @@ impl Reports {
         let info = json!({"id": self.hub.agent_id(), "version": env!("CARGO_PKG_VERSION"), "devices": devices});
         self.session.retain(self.topics.info(), info.to_string());
         if self.session.is_connected() {
-            self.delete_departed();
+            self.tree.borrow().remove_former(&self.session);
         }
-    }
-
-    fn delete_departed(&self) {
-        let (kept, departed) = self.groups.take().into_iter().partition(|(name, _)| self.hub.device(name).is_some());
-        self.groups.replace(kept);
-        for (device, groups) in &departed {
-            self.session.retain(self.topics.device_availability(device), "");
-            groups.iter().for_each(|group| self.session.retain(self.topics.state(device, group), ""));
-        }
-        self.save_groups();
-    }
-
-    fn save_groups(&self) {
-        let note = json!(*self.groups.borrow());
-        self.hub.set_note(GROUPS_NOTE, note);
     }
 }
