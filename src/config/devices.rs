@@ -39,7 +39,8 @@ pub fn resolve(
 fn unknown_port(name: &str, ports: &BTreeMap<String, file::Port>) -> String {
     let mend = match nearest(name, ports.keys().map(String::as_str)) {
         Some(other) => format!("did you mean {other}?"),
-        None => "add a [ports.<name>] with its endpoint, and give that name here".into(),
+        None if ports.is_empty() => "add a [ports.<name>] with its endpoint, and give that name here".into(),
+        None => format!("the ports are {}", ports.keys().map(String::as_str).collect::<Vec<_>>().join(", ")),
     };
     format!("is \"{}\", but no port has that name; {mend}", excerpt(name))
 }

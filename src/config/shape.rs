@@ -131,7 +131,10 @@ fn keep_fitting_keys(schema: &Value, table: &mut Map<String, Value>, path: &str,
                     missing.retain(|name| *name != meant);
                     format!("is unknown; did you mean {meant}?")
                 }
-                (None, None) => "is unknown; remove it".into(),
+                (None, None) => {
+                    let known: Vec<_> = entries(&schema["properties"]).map(|(name, _)| name.as_str()).collect();
+                    format!("is unknown; remove it, or use one of {}", known.join(", "))
+                }
             };
             report.add(&key(path, name), mend);
             false

@@ -9,7 +9,7 @@ use crate::displays::DryRun;
 use crate::displays::{find_type, types};
 use crate::protocol::payload::{self, Options, Priority};
 use crate::protocol::reference::markdown;
-use crate::protocol::{Code, Error, Profile, from_hex};
+use crate::protocol::{Code, Effect, Error, Profile, from_hex};
 
 fn parse(command: &str, payload: impl AsRef<[u8]>) -> Result<(Value, Options), Error> {
     let entry = find_command(find_type("fontcard").unwrap(), command)?;
@@ -57,6 +57,12 @@ fn a_bad_payload_is_refused_with_its_cause() {
         ("text", &[b'a'; 70_000], Code::TooLong, "the limit is 65536"),
         ("text", br#"{"text": "a", "priority": "urgent"}"#, Code::InvalidParameter, r#""low", "normal" or "high""#),
         ("text", br#"{"text": "a", "expire_s": 1}"#, Code::InvalidParameter, "did you mean expires_s?"),
+        ("text", br#"{"message": "a"}"#, Code::InvalidParameter, "did you mean text?"),
+        ("text", br#"{"text": "a", "banana": 1}"#, Code::InvalidParameter, "the known names are text, color"),
+        ("text", br#"{"text": "a", "color": "gren"}"#, Code::InvalidParameter, "did you mean green?"),
+        ("text", br#"{"text": "a", "color": [256, 0, 0]}"#, Code::InvalidParameter, "color must be a colour such"),
+        ("banana", b"1", Code::UnknownCommand, "`display2mqtt commands fontcard` lists them"),
+        ("set_power", b"1", Code::UnknownCommand, "did you mean power?"),
         ("text", br#"{"text": "a", "text": "b"}"#, Code::InvalidPayload, "text twice"),
         ("draw_points", deep.as_bytes(), Code::InvalidPayload, "16 levels"),
         ("reboot", b"", Code::InvalidPayload, "send at least {}"),
@@ -65,6 +71,42 @@ fn a_bad_payload_is_refused_with_its_cause() {
     ] {
         let error = parse(command, payload).unwrap_err();
         assert!(error.code == code && error.message.contains(cause), "{error:?}");
+    }
+}
+
+#[test]
+fn every_colour_parameter_takes_every_spelling() {
+    let send = |kind: &str, command: &str, params: &str, color: &Value| {
+        let kind = find_type(kind).unwrap();
+        let mut device = DryRun::new(kind, &json!({}), Profile::factory(&kind.facts)).unwrap();
+        let run = device.ok(command, serde_json::from_str(&params.replace('@', &color.to_string())).unwrap());
+        let warnings = run.effects.iter().filter(|effect| matches!(effect, Effect::Warning(_))).count();
+        (run.frames(), warnings)
+    };
+    let text = r#"{"text": "a", "color": @}"#;
+    for (kind, command, params) in [
+        ("fontcard", "text", text),
+        ("fontcard", "draw_text", r#"{"text": "a", "color": @, "width": 16, "height": 16}"#),
+        ("fontcard", "set_text_color", "@"),
+        ("fontcard", "set_default_brush_color", r#"{"color": @}"#),
+        ("eq2013", "text", text),
+        ("eq2013", "send_directives", r#"{"zone": 1, "spans": [{"text": "a", "color": @}]}"#),
+    ] {
+        let (yellow, warnings) = send(kind, command, params, &json!("yellow"));
+        assert_eq!(warnings, 0);
+        assert_ne!(yellow, send(kind, command, params, &json!("green")).0);
+        for color in [json!("#FFFF00"), json!("#ff0"), json!("FFFF00"), json!([255, 255, 0]), json!("gold")] {
+            assert_eq!(send(kind, command, params, &color), (yellow.clone(), 0), "{kind} {command} {color}");
+        }
+        assert_eq!(send(kind, command, params, &json!("orange")), (yellow, 1), "{kind} {command}");
+    }
+    for (kind, color, warnings) in
+        [("ql62", json!("#FFF"), 0), ("ql62", json!("any"), 1), ("qdm12864", json!([1, 2, 3]), 1)]
+    {
+        assert_eq!(send(kind, "text", text, &color).1, warnings, "{kind} {color}");
+    }
+    for (name, shown) in [("magenta", "red"), ("blue", "green"), ("cyan", "green"), ("white", "yellow")] {
+        assert_eq!(send("eq2013", "text", text, &json!(name)), (send("eq2013", "text", text, &json!(shown)).0, 1));
     }
 }
 

@@ -87,9 +87,13 @@ impl DeviceType {
         if standard::NAMES.contains(&name) {
             return Error::unsupported(format!("a device of type {own} can't do {name}"));
         }
-        let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name)).unwrap_or_default();
+        let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name));
+        let mend = match closest {
+            Some(closest) => format!("did you mean {closest}?"),
+            None => format!("`display2mqtt commands {own}` lists them"),
+        };
         let hint = other.map(|other| format!(" (type {} has)", other.facts.name)).unwrap_or_default();
-        let message = format!("type {own} has no command {}{hint}; did you mean {closest}?", excerpt(name));
+        let message = format!("type {own} has no command {}{hint}; {mend}", excerpt(name));
         Error::new(Code::UnknownCommand, message)
     }
 

@@ -3,6 +3,7 @@
 //! A device type is a [`Driver`] and its [`Command`]s. A running command is a [`Job`], which asks
 //! for one [`Exchange`] after another.
 
+pub mod color;
 mod command;
 mod context;
 mod device_type;

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::describe::{alternatives, choices, types};
-use super::{allows_type, describe, excerpt, nearest};
+use super::{allows_type, color, describe, excerpt, nearest};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reading {
@@ -55,12 +55,21 @@ impl Checker {
         if value.is_f64() && allows_type(schema, "integer") && !complaint.contains("whole") {
             complaint.push_str(" (whole numbers only)");
         }
+        if let Some(name) = color::is_color(schema).then(|| color::nearest_name(value)).flatten() {
+            complaint.push_str(&format!("; did you mean {name}?"));
+        }
         self.complain(path, complaint);
     }
 
     fn value(&mut self, schema: &Value, value: &mut Value, path: &str) {
         if !alternatives(schema).is_empty() {
             return self.one_of(schema, value, path);
+        }
+        if color::is_color(schema) && !value.is_null() {
+            if color::parse_color(value).is_none() {
+                self.mismatch(schema, value, path);
+            }
+            return;
         }
         if !fits(schema, value) {
             match convert(schema, value).filter(|converted| self.reading == Reading::Lenient && fits(schema, converted))
@@ -120,14 +129,7 @@ impl Checker {
                 return;
             }
             match properties.get(key).unwrap_or_else(|| &schema["additionalProperties"]) {
-                Value::Bool(false) => {
-                    let known = properties.as_object().into_iter().flat_map(Map::keys);
-                    let complaint = match nearest(key, known.map(String::as_str)) {
-                        Some(name) => format!("is unknown; did you mean {name}?"),
-                        None => "is unknown; nothing is expected here".into(),
-                    };
-                    self.complain(&below(key), complaint);
-                }
+                Value::Bool(false) => self.complain(&below(key), unknown_key(key, properties)),
                 own => self.value(own, value, &below(key)),
             }
         }
@@ -146,6 +148,15 @@ impl Checker {
             _ => return,
         };
         self.complain(path, format!("must have {complaint} {unit}, got {length}"));
+    }
+}
+
+fn unknown_key(key: &str, properties: &Value) -> String {
+    let known: Vec<&str> = properties.as_object().into_iter().flat_map(Map::keys).map(String::as_str).collect();
+    match nearest(key, known.iter().copied()) {
+        Some(name) => format!("is unknown; did you mean {name}?"),
+        None if known.is_empty() => "is unknown; nothing is expected here".into(),
+        None => format!("is unknown; the known names are {}", known.join(", ")),
     }
 }
 

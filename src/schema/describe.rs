@@ -2,6 +2,8 @@
 
 use serde_json::Value;
 
+use super::color;
+
 pub(super) fn alternatives(schema: &Value) -> &[Value] {
     let list = schema.get("anyOf").or_else(|| schema.get("oneOf"));
     list.and_then(Value::as_array).map_or(&[], Vec::as_slice)
@@ -39,6 +41,9 @@ pub fn describe(schema: &Value) -> String {
 }
 
 fn collect(schema: &Value, options: &mut Vec<String>) {
+    if color::is_color(schema) {
+        return options.push(color::DESCRIPTION.into());
+    }
     if let Some(choices) = choices(schema) {
         options.extend(choices.iter().filter(|choice| !choice.is_null()).map(Value::to_string));
         return;

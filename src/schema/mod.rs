@@ -4,7 +4,9 @@
 //! path and with the nearest valid name. General validators offer neither that nor coercion.
 
 mod check;
+mod color;
 mod describe;
+mod suggest;
 
 use schemars::generate::SchemaSettings;
 use schemars::transform::{RecursiveTransform, Transform};
@@ -12,7 +14,9 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::Value;
 
 pub use check::{Problem, Reading, check};
+pub use color::parse_color;
 pub use describe::{allows_type, describe};
+pub use suggest::nearest;
 
 /// A type's schema, self-contained, in which an object has only the properties it lists.
 pub fn of<T: JsonSchema>() -> Value {
@@ -45,15 +49,6 @@ pub fn validate(schema: &Value, value: &mut Value) -> Result<(), String> {
     let named: Vec<_> =
         check(schema, value, "", Reading::Lenient).iter().take(MOST_NAMED).map(Problem::to_string).collect();
     if named.is_empty() { Ok(()) } else { Err(named.join("; ")) }
-}
-
-/// The candidate that a misspelt name most likely meant.
-pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = excerpt(name).to_lowercase();
-    let likeness = |candidate: &str| {
-        strsim::jaro_winkler(&name, candidate) + strsim::normalized_damerau_levenshtein(&name, candidate)
-    };
-    candidates.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
 /// Enough of a user's text to recognise it in a message, on one line.

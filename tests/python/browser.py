@@ -94,7 +94,7 @@ def use_forms(page: Page) -> None:
         dialog.get_by_role("button", name="Add to spans").click()
         dialog.locator(".item").last.get_by_label("text", exact=True).fill(text)
     dialog.get_by_role("button", name="Remove").nth(1).click()
-    dialog.locator(".item").last.get_by_label("color").select_option("green")
+    dialog.locator(".item").last.get_by_label("color").fill("green")
     spans = [{"text": "Free "}, {"text": "42", "color": "green"}]
     assert payload(page) == {"spans": spans}, payload(page)
     dialog.get_by_role("button", name="Send").click()

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::directives::{Area, Color, Directives, Flash, Span, TEXT_RULES, VerticalAlign};
+use super::directives::{Area, Directives, Flash, PALETTE, Span, TEXT_RULES, VerticalAlign};
 use super::effect::Effect;
 use super::{Settings, frame, programs};
 use crate::charset::{self, Charset};
@@ -83,7 +83,7 @@ fn read(mut body: &[u8]) -> Option<Directives> {
                 let choices = [VerticalAlign::Top, VerticalAlign::Middle, VerticalAlign::Bottom];
                 style.vertical_align = Some(choice(body, &choices)?);
             }
-            b"%C" => color = Some(choice(body, &[Color::Red, Color::Green, Color::Yellow])?),
+            b"%C" => color = Some(choice(body, PALETTE.0)?),
             _ => return None,
         }
     }

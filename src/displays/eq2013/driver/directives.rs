@@ -1,11 +1,14 @@
 //! The frame of the text protocol, from which every command but the program switches is made.
 
+use std::collections::BTreeSet;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::effect::Effect;
 use super::{Eq2013, Settings, frame, programs, zones};
 use crate::charset::Rules;
+use crate::protocol::color::{Color, Palette};
 use crate::protocol::standard::{Align, SCREEN};
 use crate::protocol::{Command, Cx, Error, Nature, Outcome, Spec};
 
@@ -13,15 +16,8 @@ use crate::protocol::{Command, Cx, Error, Nature, Outcome, Spec};
 pub const TEXT_RULES: Rules = Rules { line_breaks: true, reserved: "%$#", ..Rules::GB2312 };
 /// The manual names no limit; this one keeps a frame to about a second at 9600 baud.
 const MOST_TEXT_BYTES: usize = 1024;
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Color {
-    #[default]
-    Red,
-    Green,
-    Yellow,
-}
+/// In the order of their codes.
+pub const PALETTE: Palette = Palette(&[Color::RED, Color::GREEN, Color::YELLOW]);
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -149,7 +145,7 @@ impl Directives {
         for (_, span) in (0..).zip(&self.spans).filter(|(at, span)| !span.text.is_empty() || (is_blank && *at == 0)) {
             let text = encode(&span.text)?;
             text_bytes += text.len();
-            body.extend(span.color.map(|color| format!("%C{}", color as u8 + 1)).unwrap_or_default().bytes());
+            body.extend(span.color.map(|color| format!("%C{}", PALETTE.index(color) + 1)).unwrap_or_default().bytes());
             body.extend(if text.is_empty() { b" ".into() } else { text });
         }
         if text_bytes > MOST_TEXT_BYTES {
@@ -161,6 +157,8 @@ impl Directives {
 
     pub async fn send(self, cx: &Cx<Eq2013>) -> Outcome {
         let body = self.body(|text| cx.encode_text(text, TEXT_RULES))?;
+        let warnings: BTreeSet<_> = self.spans.iter().filter_map(|span| PALETTE.warning(span.color?)).collect();
+        warnings.into_iter().for_each(|warning| cx.warn(warning));
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
         if !self.spans.is_empty() {

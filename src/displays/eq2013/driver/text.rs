@@ -4,39 +4,11 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Eq2013;
-use super::directives::{Area, Color, Directives, Flash, Span, Style};
+use super::directives::{Area, Directives, Flash, Span, Style};
 use super::zones::{self, Zone};
+use crate::protocol::color::Color;
 use crate::protocol::standard::{self, Clear, SCREEN};
 use crate::protocol::{Command, Cx, Error, Outcome, Spec};
-
-/// The colours of other signs are taken too, so that one payload suits a mixed group.
-#[derive(Clone, Copy, Default, serde::Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-enum AnyColor {
-    #[default]
-    Red,
-    Green,
-    Yellow,
-    Blue,
-    Magenta,
-    Cyan,
-    White,
-}
-
-impl AnyColor {
-    fn nearest(self, cx: &Cx<Eq2013>) -> Color {
-        let color = match self {
-            AnyColor::Red => return Color::Red,
-            AnyColor::Green => return Color::Green,
-            AnyColor::Yellow => return Color::Yellow,
-            AnyColor::Magenta => Color::Red,
-            AnyColor::Blue | AnyColor::Cyan => Color::Green,
-            AnyColor::White => Color::Yellow,
-        };
-        cx.warn(format!("color {} shown as {}", serde_json::json!(self), serde_json::json!(color)));
-        color
-    }
-}
 
 /// Replaces all zones with one that fills the panel and shows this text.
 #[derive(Default, Deserialize, JsonSchema)]
@@ -46,9 +18,8 @@ pub struct Text {
     /// In place of `text`: pieces, each with its colour.
     #[schemars(length(min = 1, max = 128))]
     spans: Option<Vec<Span>>,
-    /// The card has red, green and yellow. Another becomes the nearest, with a warning.
-    #[serde(default)]
-    color: AnyColor,
+    /// By default red. The card has red, green and yellow, and shows the nearest.
+    color: Option<Color>,
     /// Makes `scroll_left` the default effect, in place of `immediate`.
     #[serde(default)]
     scroll: bool,
@@ -64,7 +35,7 @@ impl Text {
             (None, Some(spans)) => spans,
             _ => return Err(Error::invalid("give either text or spans")),
         };
-        let color = self.color.nearest(cx);
+        let color = self.color.unwrap_or(Color::RED);
         for span in &mut spans {
             span.color.get_or_insert(color);
         }

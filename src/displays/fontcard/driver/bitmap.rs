@@ -1,17 +1,14 @@
 //! From a user's picture to a BMP in the panel's colours.
 
-use std::io::Cursor;
-
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits, Rgb, RgbImage, imageops};
+use image::{Rgb, RgbImage, RgbaImage, imageops};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::image_file;
 use super::panel::Colors;
 use crate::protocol::Error;
+use crate::protocol::color::Color;
 
-/// A photo from a phone fits, and takes some 100 MB for a moment.
-const MAX_SOURCE_PIXELS: u64 = 16 << 20;
-const MAX_SOURCE_SIDE: u32 = 16_384;
 pub const MAX_SIDE: u32 = 2048;
 /// An LED is on from this level.
 const THRESHOLD: u8 = 128;
@@ -39,45 +36,60 @@ pub struct Bitmap {
     pub width: u32,
     pub height: u32,
     pub file: Vec<u8>,
-}
-
-fn undecodable(error: ImageError) -> Error {
-    Error::invalid(format!("the image can't be decoded: {error}"))
-}
-
-/// Reads only the header.
-pub fn open(file: &[u8]) -> Result<impl ImageDecoder, Error> {
-    let known = |format: &ImageFormat| matches!(format, ImageFormat::Png | ImageFormat::Jpeg | ImageFormat::Bmp);
-    let format = image::guess_format(file).ok().filter(known);
-    let format = format.ok_or_else(|| Error::invalid("the image must be a PNG, JPEG or BMP"))?;
-    let mut reader = ImageReader::with_format(Cursor::new(file), format);
-    let mut limits = Limits::default();
-    limits.max_alloc = Some(MAX_SOURCE_PIXELS * 4);
-    reader.limits(limits);
-    let decoder = reader.into_decoder().map_err(undecodable)?;
-    let (width, height) = decoder.dimensions();
-    let pixels = u64::from(width) * u64::from(height);
-    if !(1..=MAX_SOURCE_PIXELS).contains(&pixels) || width.max(height) > MAX_SOURCE_SIDE {
-        let limit = format!("the limit is {MAX_SOURCE_PIXELS} pixels, and {MAX_SOURCE_SIDE} a side");
-        return Err(Error::invalid(format!("the image has {width}×{height} pixels; {limit}")));
-    }
-    Ok(decoder)
+    /// Why it doesn't look like the picture.
+    pub warning: Option<String>,
 }
 
 pub fn convert(file: &[u8], wanted: Wanted) -> Result<Bitmap, Error> {
-    let mut decoder = open(file)?;
-    let orientation = decoder.orientation().map_err(undecodable)?;
-    let mut picture = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
-    picture.apply_orientation(orientation);
-    let picture = fitted(&on_black(picture), wanted);
-    Ok(Bitmap { width: picture.width(), height: picture.height(), file: to_bmp(&picture, wanted.colors) })
+    let (picture, mut warning) = match image_file::decode(file)? {
+        picture if picture.color().has_alpha() => {
+            let mut picture = picture.into_rgba8();
+            let warning = reveal(&mut picture, wanted.colors);
+            (on_black(&picture), warning)
+        }
+        picture => (picture.into_rgb8(), None),
+    };
+    let picture = fitted(&picture, wanted);
+    if picture.pixels().all(|pixel| leds(pixel.0, wanted.colors) == 0) {
+        warning = Some("the image lights no LED: it is too dark, or its lines are too thin for this size".into());
+    }
+    Ok(Bitmap { width: picture.width(), height: picture.height(), file: to_bmp(&picture, wanted.colors), warning })
 }
 
-fn on_black(picture: DynamicImage) -> RgbImage {
-    if !picture.color().has_alpha() {
-        return picture.into_rgb8();
+/// The LEDs that a pixel lights. Bits 0 to 2 are red, green and blue.
+fn leds(pixel: [u8; 3], colors: Colors) -> u8 {
+    let [red, green, blue] = pixel.map(|level| u8::from(level >= THRESHOLD));
+    match colors {
+        Colors::Mono => red | green | blue,
+        Colors::Dual => red | green << 1,
+        Colors::Full | Colors::Virtual => red | green << 1 | blue << 2,
     }
-    let picture = picture.into_rgba8();
+}
+
+/// A dark logo on a transparent ground was made for white paper, and would vanish on a dark panel.
+/// Lights one that is dark nearly all over, and gives a warning also for one that is so in part.
+fn reveal(picture: &mut RgbaImage, colors: Colors) -> Option<String> {
+    let is_unlit = |[red, green, blue, _]: [u8; 4]| leds([red, green, blue], colors) == 0;
+    let figure = || picture.pixels().filter(|pixel| pixel[3] >= THRESHOLD);
+    let size = figure().count();
+    if size == 0 || size == picture.pixels().len() {
+        return None;
+    }
+    match figure().filter(|pixel| is_unlit(pixel.0)).count() * 100 / size {
+        ..10 => None,
+        percent @ ..90 => Some(format!("{percent}% of the figure is too dark for the panel, and won't be seen")),
+        _ => {
+            for pixel in picture.pixels_mut().filter(|pixel| is_unlit(pixel.0)) {
+                let bright = Color([pixel[0], pixel[1], pixel[2]]).brightened();
+                let visible = if leds(bright.0, colors) == 0 { Color::WHITE } else { bright };
+                pixel.0[..3].copy_from_slice(&visible.0);
+            }
+            Some("the image is dark on a transparent ground, so it is shown in bright colours".into())
+        }
+    }
+}
+
+fn on_black(picture: &RgbaImage) -> RgbImage {
     RgbImage::from_fn(picture.width(), picture.height(), |x, y| {
         let [red, green, blue, alpha] = picture[(x, y)].0.map(u16::from);
         Rgb([red, green, blue].map(|level| (level * alpha / 255) as u8))
@@ -138,14 +150,6 @@ fn to_bmp(picture: &RgbImage, colors: Colors) -> Vec<u8> {
         Colors::Mono => (1, vec![[0; 4], [0xFF, 0xFF, 0xFF, 0]]),
         _ => (4, (0..16).map(|index| [level(index, 2), level(index, 1), level(index, 0), 0]).collect()),
     };
-    let index = |pixel: &Rgb<u8>| {
-        let [red, green, blue] = pixel.0.map(|level| u8::from(level >= THRESHOLD));
-        match colors {
-            Colors::Mono => red | green | blue,
-            Colors::Dual => red | green << 1,
-            Colors::Full | Colors::Virtual => red | green << 1 | blue << 2,
-        }
-    };
     let row_bytes = (width * depth).div_ceil(32) * 4;
     let (data_offset, data_bytes) = (HEADER_BYTES + 4 * palette.len() as u32, row_bytes * height);
     let file_header = [data_offset + data_bytes, 0, data_offset];
@@ -157,7 +161,7 @@ fn to_bmp(picture: &RgbImage, colors: Colors) -> Vec<u8> {
     for y in (0..height).rev() {
         let mut row = vec![0; row_bytes as usize];
         for x in 0..width {
-            row[(x * depth / 8) as usize] |= index(&picture[(x, y)]) << (8 - depth - x * depth % 8);
+            row[(x * depth / 8) as usize] |= leds(picture[(x, y)].0, colors) << (8 - depth - x * depth % 8);
         }
         file.extend(row);
     }

@@ -9,6 +9,7 @@ use super::codec::Counted;
 use super::fields::{Area, Encoding, Look, Placement, StoredImage};
 use super::request::{Done, Hooks, requests};
 use crate::charset::Charset;
+use crate::protocol::color::Color;
 use crate::protocol::{Error, Spec};
 
 pub const MAX_TEXT_BYTES: usize = 1200;
@@ -106,6 +107,10 @@ impl Hooks for DrawText {
 
     fn wording(&self) -> Option<(&str, Option<Encoding>)> {
         Some((&self.text.0, self.look.encoding))
+    }
+
+    fn color(&self) -> Option<Color> {
+        self.look.color
     }
 }
 

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::charset::Charset;
 use crate::protocol::Error;
+use crate::protocol::color::{Color, Palette};
 use crate::protocol::standard::Align;
 
 pub fn yes() -> bool {
@@ -23,19 +24,21 @@ pub fn is_set(bits: u32, bit: u32) -> bool {
 #[bw(map = |flag: &Flag| u8::from(flag.0))]
 pub struct Flag(pub bool);
 
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
-#[serde(rename_all = "snake_case")]
-#[brw(repr = u8)]
-pub enum Color {
-    Red = 1,
-    Green,
-    Yellow,
-    Blue,
-    Magenta,
-    Cyan,
-    White,
-    Black,
+/// The card's code for its colour that is nearest to this one. Zero stands for its current colour.
+fn color_code(color: Color) -> u8 {
+    Palette::BASIC.index(color) as u8 + 1
 }
+
+fn color_of(code: u8) -> Option<Color> {
+    Palette::BASIC.0.get(usize::from(code).checked_sub(1)?).copied()
+}
+
+// A colour in a byte of its own.
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(transparent)]
+#[br(try_map = |code: u8| color_of(code).map(ColorByte).ok_or_else(|| Error::malformed("no such colour")))]
+#[bw(map = |color: &ColorByte| color_code(color.0))]
+pub struct ColorByte(pub Color);
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -117,7 +120,7 @@ pub struct Look {
 
 impl Look {
     fn bits(self) -> u32 {
-        self.color.map_or(0, |color| color as u32) << 16
+        u32::from(self.color.map_or(0, color_code)) << 16
             | u32::from(self.font.unwrap_or(0)) << 8
             | self.placement.bits()
             | u32::from(self.wrap) << 2
@@ -127,7 +130,7 @@ impl Look {
     fn from_bits(bits: u32) -> Result<Self, Error> {
         let [_, font, color, _] = bits.to_le_bytes();
         Ok(Look {
-            color: Color::read_le(&mut std::io::Cursor::new([color & 0x0F])).ok(),
+            color: color_of(color & 0x0F),
             font: (font != 0).then_some(font),
             placement: Placement::from_bits(bits)?,
             wrap: is_set(bits, 2),

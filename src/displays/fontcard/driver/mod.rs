@@ -12,6 +12,7 @@ mod events;
 mod fields;
 mod files;
 mod frame;
+mod image_file;
 mod inventory;
 mod link;
 mod lookup;

@@ -15,6 +15,7 @@ use super::fields::{
 use super::request::{Answer, Done, Hooks, requests};
 use super::zones::{self, Save, Zone, Zones};
 use crate::charset::Charset;
+use crate::protocol::color::Color;
 use crate::protocol::{Error, Purpose, Spec};
 
 const MAX_QR_BYTES: usize = 128;
@@ -355,11 +356,19 @@ program_hooks!(PlayClock, PlayAnimatedClock => {
     fn wording(&self) -> Option<(&str, Option<Encoding>)> {
         Some((&self.body.wording.format.0, self.body.face.look.encoding))
     }
+
+    fn color(&self) -> Option<Color> {
+        self.body.face.look.color
+    }
 });
 
 program_hooks!(PlayCountdown, PlayCountUp => {
     fn wording(&self) -> Option<(&str, Option<Encoding>)> {
         Some((&self.body.format.0, self.body.face.look.encoding))
+    }
+
+    fn color(&self) -> Option<Color> {
+        self.body.face.look.color
     }
 
     fn complete(&mut self, _: &Card) -> Result<(), Error> {
@@ -384,6 +393,10 @@ impl Hooks for PlayText {
 
     fn wording(&self) -> Option<(&str, Option<Encoding>)> {
         Some((&self.body.text.0, self.body.look.encoding))
+    }
+
+    fn color(&self) -> Option<Color> {
+        self.body.look.color
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {

@@ -13,6 +13,7 @@ use super::frame::MAX_CONTENT_BYTES;
 use super::link::{self, Packet};
 use super::{Card, Fontcard, settings};
 use crate::charset::Charset;
+use crate::protocol::color::{Color, Palette};
 use crate::protocol::{Code, Command, Entry, Error, Kind, Outcome, Spec};
 
 /// Declares requests as `Type { fields } = code, spec => Reply;` and lists them in `rows()`.
@@ -84,6 +85,11 @@ pub trait Hooks: Declared {
         None
     }
 
+    /// The user's colour in it, which may need a warning.
+    fn color(&self) -> Option<Color> {
+        None
+    }
+
     /// Refuses what the schema can't, and fills in what the user left to us.
     fn complete(&mut self, _cx: &Card) -> Result<(), Error> {
         Ok(())
@@ -122,11 +128,14 @@ fn charset_for<R: Hooks>(request: &R, cx: &Card) -> Charset {
     asked_for.map_or_else(|| cx.driver().charset(), Encoding::charset)
 }
 
-/// A request's code and content, with warnings for what its text lost.
+/// A request's code and content, with warnings for what its text and its colour lost.
 pub fn compile<R: Hooks>(request: &R, cx: &Card) -> Result<Packet, Error> {
     let charset = charset_for(request, cx);
     if let Some((text, _)) = request.wording() {
         cx.encode_text(text, text_rules(charset))?;
+    }
+    if let Some(warning) = request.color().and_then(|color| Palette::BASIC.warning(color)) {
+        cx.warn(warning);
     }
     let content = request.pack(charset)?;
     if content.len() > MAX_CONTENT_BYTES {

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Card;
-use super::fields::{Area, Color};
+use super::fields::{Area, ColorByte};
 use super::lookup::{look_up, unless_silent};
 use super::request::{Answer, Done, Hooks, requests};
+use crate::protocol::color::Color;
 use crate::protocol::{Effect, Error, Purpose, Spec};
 
 /// For a card that is neither configured nor can be asked.
@@ -46,27 +47,27 @@ requests! {
     GetDefaultTextColor {} = 0x0041, Spec::query("get_default_text_color") => Paint;
 
     /// Sets the text colour that the card starts with.
-    SetDefaultTextColor { color: Color }
-        = 0x0042, Spec::one_shot("set_default_text_color").main("color").flash() => Done;
+    SetDefaultTextColor { color: ColorByte }
+        = 0x0042, Spec::one_shot("set_default_text_color").main("color").flash() => Done, hooks;
 
     /// Reads the current text colour.
     GetTextColor {} = 0x0043, Spec::query("get_text_color") => Paint;
 
     /// Sets the colour of later text that names none, until the card restarts.
-    SetTextColor { color: Color } = 0x0044, Spec::one_shot("set_text_color").main("color") => Done;
+    SetTextColor { color: ColorByte } = 0x0044, Spec::one_shot("set_text_color").main("color") => Done, hooks;
 
     /// Reads the brush colour that the card starts with.
     GetDefaultBrushColor {} = 0x0049, Spec::query("get_default_brush_color") => Paint;
 
     /// Sets the brush colour that the card starts with.
-    SetDefaultBrushColor { color: Color }
-        = 0x004A, Spec::one_shot("set_default_brush_color").main("color").flash() => Done;
+    SetDefaultBrushColor { color: ColorByte }
+        = 0x004A, Spec::one_shot("set_default_brush_color").main("color").flash() => Done, hooks;
 
     /// Reads the current brush colour.
     GetBrushColor {} = 0x004B, Spec::query("get_brush_color") => Paint;
 
     /// Sets the colour that `fill_rectangle` uses, until the card restarts.
-    SetBrushColor { color: Color } = 0x004C, Spec::one_shot("set_brush_color").main("color") => Done;
+    SetBrushColor { color: ColorByte } = 0x004C, Spec::one_shot("set_brush_color").main("color") => Done, hooks;
 
     /// Reads the card's code page: 437 is English, 936 simplified and 950 traditional Chinese.
     GetLocale {} = 0x0051, Spec::query("get_locale") => Locale as "system", hooks;
@@ -96,9 +97,38 @@ pub struct Font {
     pub font: u8,
 }
 
+impl Hooks for SetDefaultTextColor {
+    fn color(&self) -> Option<Color> {
+        Some(self.color.0)
+    }
+}
+
+impl Hooks for SetTextColor {
+    fn color(&self) -> Option<Color> {
+        Some(self.color.0)
+    }
+}
+
+impl Hooks for SetDefaultBrushColor {
+    fn color(&self) -> Option<Color> {
+        unless_eraser(self.color.0)
+    }
+}
+
+impl Hooks for SetBrushColor {
+    fn color(&self) -> Option<Color> {
+        unless_eraser(self.color.0)
+    }
+}
+
+/// A black brush is the way to erase, and needs no warning.
+fn unless_eraser(brush: Color) -> Option<Color> {
+    (brush != Color::BLACK).then_some(brush)
+}
+
 #[derive(Serialize, BinRead)]
 pub struct Paint {
-    color: Color,
+    color: ColorByte,
 }
 
 #[derive(Serialize, BinRead)]

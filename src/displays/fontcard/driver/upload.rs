@@ -18,7 +18,7 @@ use super::panel::{Colors, GetPanel};
 use super::request::{Hooks, compile, tell};
 use super::settings::{self, Font, GetFlashFree};
 use super::source::Source;
-use super::{Card, Fontcard, power};
+use super::{Card, Fontcard, image_file, power};
 use crate::charset::Charset;
 use crate::protocol::{Code, Command, Error, Outcome, Spec};
 
@@ -159,7 +159,7 @@ impl Command<Fontcard> for UploadFont {
     }
 }
 
-/// Stores a PNG, JPEG or BMP, fitted to a size and reduced to the panel's colours, in place of any image of its number.
+/// Stores a PNG, JPEG, GIF, WebP or BMP, fitted to a size and reduced to the panel's colours, in place of any image of its number.
 #[derive(Deserialize, JsonSchema)]
 pub struct UploadImage {
     image: Image,
@@ -184,7 +184,7 @@ impl Command<Fontcard> for UploadImage {
     async fn run(self, cx: Card) -> Outcome {
         let UploadImage { image, source, width, height, fit, colors } = self;
         let picture = source.load(&cx).await?;
-        bitmap::open(&picture)?;
+        image_file::open(&picture)?;
         let screen = settings::screen(&cx).await?;
         let colors = match colors {
             Some(colors) => colors,
@@ -192,6 +192,9 @@ impl Command<Fontcard> for UploadImage {
         };
         let wanted = Wanted { width, height, fit, colors, screen: (screen.width.into(), screen.height.into()) };
         let bitmap = cx.offload(move || bitmap::convert(&picture, wanted)).await?;
+        if let Some(warning) = &bitmap.warning {
+            cx.warn(warning);
+        }
         let begin = BeginImageUpload { opening: opening(&bitmap.file), image };
         let name = format!("image {}", image.0);
         let mut data = send_over(&cx, &name, begin, DeleteImage { image }, &bitmap.file).await?;

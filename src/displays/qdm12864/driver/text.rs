@@ -6,6 +6,7 @@ use serde::Deserialize;
 use super::grid::{CELLS, COLUMNS, Grid, fit_to_cells};
 use super::{Qdm12864, code, send};
 use crate::charset::{self, Charset, Rules};
+use crate::protocol::color::AnyColor;
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
 use crate::protocol::{Command, Cx, Error, Outcome, Purpose, Spec};
 
@@ -17,7 +18,7 @@ pub struct Text {
     #[serde(default)]
     align: Align,
     /// Ignored with a warning: the panel has one colour.
-    color: Option<String>,
+    color: Option<AnyColor>,
     /// Ignored with a warning: the terminal can't scroll by itself.
     #[serde(default)]
     scroll: bool,

@@ -9,6 +9,7 @@ use super::frame::{BROADCAST, GROUP_BYTES, Request, code};
 use super::layout::{self, Switch};
 use super::{Ascii, Known, LongCaption, Model, Ql62};
 use crate::charset::Rules;
+use crate::protocol::color::{AnyColor, Color};
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
 use crate::protocol::{Command, Cx, Effect, Error, Outcome, Purpose, Spec};
 
@@ -28,7 +29,7 @@ pub struct Text {
     /// Where the four rows of a QL6232 stand; by default as the still layout says.
     align: Option<Align>,
     /// Ignored with a warning: captions are white.
-    color: Option<String>,
+    color: Option<AnyColor>,
 }
 
 impl Command<Ql62> for Text {
@@ -45,7 +46,7 @@ impl Command<Ql62> for Text {
             true => within(&cx, encode(&cx, &self.text, false)?, SCROLLING_BYTES)?,
             false => still_text(&cx, &self.text)?,
         };
-        if self.color.is_some_and(|color| !color.eq_ignore_ascii_case("white")) {
+        if self.color.is_some_and(|color| !color.is_near(&Color::WHITE)) {
             cx.warn("color ignored: captions are white");
         }
         if self.align.is_some() && !has_rows {

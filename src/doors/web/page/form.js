@@ -52,7 +52,8 @@ function input(schema, isRequired) {
   const types = typesOf(schema);
   const fallback = schema.default === null || schema.default === undefined ? "" : String(schema.default);
   if (schema.enum || types[0] === "boolean") return select(schema.enum ?? [true, false], fallback);
-  if (!isScalar(schema)) return json();
+  if (schema.format === "color") return suggesting(schema.examples);
+  if (!isScalar(schema) && types[0] !== "string") return json();
   if (schema.description?.includes("base64")) return base64();
   const isText = types[0] === "string";
   const isLong = isText && types.length === 1 && isRequired && !schema.format;
@@ -72,6 +73,13 @@ function select(all, fallback) {
   const unset = el("option", { value: "" }, fallback ? `${fallback} (default)` : "–");
   const control = el("select", {}, unset, values.map((value) => el("option", {}, String(value))));
   return { control, read: () => values[control.selectedIndex - 1] };
+}
+
+function suggesting(examples) {
+  const extra = el("datalist", { id: `examples-${++count}` }, examples.map((value) => el("option", { value })));
+  const control = el("input", { autocomplete: "off", spellcheck: false });
+  control.setAttribute("list", extra.id);
+  return { control, extra, read: () => control.value || undefined };
 }
 
 function json() {

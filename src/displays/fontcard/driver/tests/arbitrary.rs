@@ -13,7 +13,9 @@ fn pick<'a>(random: &mut Rng, list: &'a Value) -> Option<&'a Value> {
 
 /// A value that fits the schema, and that is likely to suit a parameter of this name.
 fn sample(random: &mut Rng, name: &str, schema: &Value) -> Value {
-    if let Some(value) = pick(random, &schema["enum"]).or(schema.get("const")) {
+    if let Some(value) =
+        pick(random, &schema["enum"]).or_else(|| pick(random, &schema["examples"])).or(schema.get("const"))
+    {
         return value.clone();
     }
     if let Some(alternative) = pick(random, &schema["anyOf"]).or_else(|| pick(random, &schema["oneOf"])) {

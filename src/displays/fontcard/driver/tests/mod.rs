@@ -1,5 +1,6 @@
 mod arbitrary;
 mod differing;
+mod images;
 mod manual;
 mod modes;
 mod showing;

@@ -21,7 +21,7 @@ fn font_upload(size: u32) -> Value {
 }
 
 /// The file that the middle packets carried.
-fn uploaded(run: &Run, code: u16) -> Vec<u8> {
+pub(super) fn uploaded(run: &Run, code: u16) -> Vec<u8> {
     let packets: Vec<_> = sent(run).into_iter().filter(|packet| packet.0 == code).collect();
     packets[1..packets.len() - 1].iter().flat_map(|(_, content)| content[8..].to_vec()).collect()
 }
@@ -66,7 +66,7 @@ fn a_wrong_or_oversized_file_is_refused_before_its_first_packet() {
         ("upload_font", json!({"font": 7, "file": "a.zk"}), "assets_dir"),
         ("upload_firmware", json!({"data": ""}), "empty"),
         ("upload_firmware", json!({"data": in_base64::encode(&font(100))}), "a font, not firmware"),
-        ("upload_image", json!({"image": 1, "data": "R0lGODlh"}), "PNG, JPEG or BMP"),
+        ("upload_image", json!({"image": 1, "data": "SUkqAAgA"}), "PNG, JPEG, GIF, WebP or BMP"),
     ];
     for (command, params, cause) in cases {
         let run = card().run(command, params.to_string().as_bytes());
@@ -132,6 +132,8 @@ fn images_of_each_format_arrive_in_the_panels_colours() {
     };
     assert_eq!(shown(ImageFormat::Png, Value::Null), [red, green, blue, black]);
     assert_eq!(shown(ImageFormat::Jpeg, Value::Null), [red, green, blue, white]);
+    assert_eq!(shown(ImageFormat::Gif, Value::Null), [red, green, blue, black]);
+    assert_eq!(shown(ImageFormat::WebP, Value::Null), [red, green, blue, black]);
     assert_eq!(shown(ImageFormat::Bmp, json!("dual")), [red, green, black, black]);
     assert_eq!(shown(ImageFormat::Png, json!("mono")), [white, white, white, black]);
     let panel =
