@@ -7,6 +7,7 @@ use serde_json::json;
 use crate::displays::DryRun;
 use crate::displays::{find_type, types};
 use crate::protocol::{Decoded, DeviceType, Profile, Scan, payload};
+use crate::screen::template::{Condition, Payload, Template, Values};
 
 fn fresh(kind: &'static DeviceType) -> DryRun {
     DryRun::new(kind, &json!({}), Profile { replies: true, ..Profile::factory(&kind.facts) }).unwrap()
@@ -65,6 +66,30 @@ pub fn payload(bytes: &[u8]) {
     }
 }
 
+/// A template or a condition on the first line, and on each further line a payload of its value `n`.
+pub fn template(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let mut lines = text.lines();
+    let source = lines.next().unwrap_or_default();
+    let mut merged = Payload::from("");
+    for line in lines {
+        // Whatever is JSON to a strict parser has the same fields here.
+        if let Ok(serde_json::Value::Object(mut fields)) = serde_json::from_str(line) {
+            fields.retain(|_, field| field.is_i64());
+            assert!(line.matches(['{', '[']).count() > 32 || Payload::from(line).matches(&fields));
+        }
+        merged = Payload::from(line).without(&[json!(-1)]).merged_over(&merged);
+        assert_eq!(merged, merged.clone());
+    }
+    let (values, now) = (Values::from_iter([("n", merged)]), Some(jiff::civil::DateTime::MAX));
+    if let Ok(template) = Template::new(source, &["n"]) {
+        assert!(template.render(&values, now, "--").unwrap_or_default().len() <= 8192);
+    }
+    if let Ok(condition) = Condition::new(source, &["n"]) {
+        condition.holds(&values, now);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     /// Each file under `tests/fixtures/fuzz/<target>/` is a start for the fuzzer, or once made it fail.
@@ -77,6 +102,7 @@ mod tests {
                 let bytes = std::fs::read(input.unwrap().path()).unwrap();
                 match target.file_name().to_str().unwrap() {
                     "payload" => super::payload(&bytes),
+                    "template" => super::template(&bytes),
                     kind => super::frame(kind, &bytes),
                 }
                 count += 1;

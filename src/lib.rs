@@ -17,6 +17,7 @@ mod port;
 mod preview;
 mod protocol;
 mod schema;
+mod screen;
 mod sim;
 mod simulator;
 mod store;

@@ -7,10 +7,11 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::problems::{Report, key};
-use super::{Agent, Binding, Device, Live, Template, file, names, template};
+use super::{Agent, Binding, Device, Live, file, names};
 use crate::displays::find_type;
 use crate::protocol::{DeviceType, Facts, Profile, standard};
 use crate::schema::{excerpt, nearest};
+use crate::screen::template;
 
 /// The agent's own topics, which lie beside those of its devices.
 const RESERVED: [&str; 3] = ["availability", "info", "health"];
@@ -130,7 +131,7 @@ fn live(path: &str, kind: &DeviceType, keys: &file::Device, report: &mut Report)
         style: keys.style.clone().into(),
     };
     if has_all_values {
-        report.accept(&template_key, Template::new(&live).map_err(|cause| format!("is not valid: {cause}")));
+        report.accept(&template_key, live.compile().map_err(|cause| format!("is not valid: {cause}")));
     }
     Some(live)
 }
@@ -143,5 +144,11 @@ fn binding(path: &str, name: &str, keys: &file::Binding, report: &mut Report) ->
         report.accept(&key(path, "topic"), names::topic(topic));
     }
     let stale_after = keys.stale_after_s.map(Duration::from_secs_f64);
-    Binding { topic: keys.topic.clone().unwrap_or_default(), stale_after }
+    Binding {
+        topic: keys.topic.clone().unwrap_or_default(),
+        stale_after,
+        missing: keys.missing.clone(),
+        merge: keys.merge,
+        matching: keys.matching.clone(),
+    }
 }

@@ -103,7 +103,14 @@ fn device(device: Device) -> file::Device {
 }
 
 fn binding(binding: Binding) -> file::Binding {
-    file::Binding { topic: Some(binding.topic), stale_after_s: binding.stale_after.map(|age| age.as_secs_f64()) }
+    let Binding { topic, stale_after, missing, merge, matching } = binding;
+    file::Binding {
+        topic: Some(topic),
+        stale_after_s: stale_after.map(|age| age.as_secs_f64()),
+        missing,
+        merge,
+        matching,
+    }
 }
 
 fn homeassistant(door: Option<&HomeAssistant>) -> file::HomeAssistant {

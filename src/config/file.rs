@@ -102,6 +102,13 @@ pub struct Binding {
     pub topic: Option<String>,
     #[schemars(range(min = 0.1, max = 31_536_000))]
     pub stale_after_s: Option<f64>,
+    #[serde(default)]
+    #[schemars(extend("items" = {"type": ["string", "number", "boolean"]}), length(max = 32))]
+    pub missing: Vec<Value>,
+    #[serde(default)]
+    pub merge: bool,
+    #[serde(default, rename = "match")]
+    pub matching: Map<String, Value>,
 }
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]

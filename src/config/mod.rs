@@ -16,7 +16,6 @@ mod problems;
 mod services;
 mod shape;
 mod source;
-pub mod template;
 mod types;
 
 #[cfg(test)]
@@ -30,7 +29,6 @@ use layers::Layers;
 use problems::Report;
 
 pub use problems::Problems;
-pub use template::Template;
 pub use types::*;
 
 /// Reads the file, then `conf.d/*.toml` beside it, then the `DISPLAY2MQTT_*` variables.

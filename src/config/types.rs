@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::protocol::{DeviceType, Parity, Permission, Profile};
+use crate::screen::template::Template;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
@@ -182,10 +183,22 @@ pub struct Live {
     pub style: Value,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+impl Live {
+    pub fn compile(&self) -> Result<Template, String> {
+        Template::new(&self.template, &self.values.keys().map(String::as_str).collect::<Vec<_>>())
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Binding {
     pub topic: String,
     pub stale_after: Option<Duration>,
+    /// Further payloads that mean "no value".
+    pub missing: Vec<Value>,
+    /// Whether partial objects add up.
+    pub merge: bool,
+    /// The fields that a message must have to count.
+    pub matching: serde_json::Map<String, Value>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -51,6 +51,32 @@ fn values_fill_the_template_and_only_a_new_text_is_sent() {
 
 #[test]
 #[ignore = "needs Mosquitto"]
+fn failed_sensors_partial_objects_and_shared_topics_read_right() {
+    let mut site = sign(
+        r#"template = "{{ 'FREE' if n > 0 else 'FULL' }} {{ plug.w }} {{ wind.v }}"
+style.color = '#0F0'
+values.n = { topic = 'n', missing = ['-1'] }
+values.plug = { topic = 'plug', merge = true }
+values.wind = { topic = 'out', match = { idx = 42 } }"#,
+    );
+    site.line("sign").shows(0, "-- -- --");
+    for (topic, payload, shown) in [
+        ("plug", r#"{"w": 8.90}"#, "-- 8.90 --"),
+        ("out", r#"{"idx": 42, "v": "7"}"#, "-- 8.90 7"),
+        ("plug", r#"{"on": true}"#, "-- 8.90 7"),
+        ("out", r#"{"idx": 1, "v": "3"}"#, "-- 8.90 7"),
+        ("n", r#""0""#, "FULL 8.90 7"),
+        ("n", "Unavailable", "-- 8.90 7"),
+        ("n", "3", "FREE 8.90 7"),
+        ("n", "-1", "-- 8.90 7"),
+    ] {
+        site.client.publish(topic, payload);
+        site.line("sign").shows(0, shown);
+    }
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
 fn a_value_that_is_not_renewed_gives_way_to_the_placeholder() {
     let mut site = sign("template = '<{{ n }}>'\nplaceholder = '?'\nvalues.n = { topic = 'n', stale_after_s = 2 }");
     let published = Instant::now();

@@ -111,6 +111,10 @@ fn a_fault_in_live_values_is_named_once() {
         ("template = '{{ a }}'; values.a = 't'", "values.a must be a table"),
         ("template = '{{ a }}'; values.a.topic = 't/+'", "without wildcards"),
         ("template = 'x'; values.a-b.topic = 't'", "can't be used in a template"),
+        ("template = 'x'; values.a = { topic = 't', missing = '-1' }", "missing must be a list"),
+        ("template = 'x'; values.a = { topic = 't', missing = [[1]] }", "missing[0] must be text, a number or"),
+        ("template = 'x'; values.a = { topic = 't', match = 42 }", "match must be a table"),
+        ("template = '{{ a.DS18B20-1.t }}'; values.a.topic = 't'", "a['DS18B20-1'].t"),
         ("template = 'x'; style.colour = 'red'", "did you mean color?"),
         ("template = 'x'; style.align = 'up'", "style.align must be"),
     ] {

@@ -91,6 +91,18 @@ fn the_examples_in_the_manual_load_and_so_does_their_effective_form() {
 }
 
 #[test]
+fn a_values_keys_reach_the_config_as_written_and_its_effective_form() {
+    let example = include_str!("../../../docs/templates.md").split("```").nth(1).unwrap().trim_start_matches("toml");
+    let more =
+        "values.a = { topic = 't', merge = true, missing = [-127], match = { Idx = 42, 'a.b:0' = { c = 'D' } } }";
+    let config = Site::new(format!("{example}{more}\nstyle.color = [255, 0, 0]")).config();
+    let binding = &config.devices["entrance"].live.as_ref().unwrap().values["a"];
+    let expected = serde_json::json!([true, [-127], {"Idx": 42, "a.b:0": {"c": "D"}}]);
+    assert_eq!(serde_json::json!([binding.merge, binding.missing, binding.matching]), expected);
+    assert_eq!(Site::new(config.effective()).config(), config);
+}
+
+#[test]
 fn every_key_of_the_first_format_reaches_the_config() {
     let Config { agent, mqtt, ports, devices, homeassistant, sparkplug, web } = from_toml(EVERY_KEY).unwrap();
     assert_eq!((agent.id.as_str(), agent.runtime_dir.to_str()), ("lobby", Some("/run/display2mqtt")));

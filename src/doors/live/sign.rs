@@ -8,14 +8,15 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, sleep_until};
 
-use super::values::{self, Published, Values};
+use super::values::{self, Published, ValueStore};
 use super::writer::Writer;
 use crate::broker::client::{Message, Qos};
 use crate::broker::{Session, Subscription};
-use crate::config::{self, Template};
+use crate::config;
 use crate::hub::{DeviceView, Hub, Throttle};
+use crate::screen::template::Template;
 
-/// The least time between two renderings. A flood of values then costs little more than storing them.
+/// The least time between two renderings. A flood of values then costs little more than parsing them.
 const PACE: Duration = Duration::from_millis(200);
 
 /// Works for as long as it is kept.
@@ -31,7 +32,7 @@ struct Source {
     device: String,
     template: Template,
     placeholder: String,
-    values: RefCell<Values>,
+    values: RefCell<ValueStore>,
     changed: Notify,
     log: Throttle,
 }
@@ -40,8 +41,8 @@ impl Sign {
     /// None for a device without a template.
     pub fn start(hub: &Hub, session: &Session, view: &DeviceView, former: Option<&Sign>) -> Option<Sign> {
         let live = view.config.live.as_ref()?;
-        let template = Template::new(live).inspect_err(|error| tracing::error!("device {}: {error}", view.name));
-        let mut values = Values::new(&live.values);
+        let template = live.compile().inspect_err(|error| tracing::error!("device {}: {error}", view.name));
+        let mut values = ValueStore::new(&live.values);
         if let Some(former) = former {
             values.inherit(&former.source.values.borrow());
         }
@@ -94,7 +95,7 @@ impl Source {
 
     fn render(&self) -> String {
         let fresh = self.values.borrow_mut().fresh(Instant::now());
-        self.template.render(&fresh).unwrap_or_else(|error| {
+        self.template.render(&fresh, None, &self.placeholder).unwrap_or_else(|error| {
             self.warn(format_args!("the template gives no text: {error}"));
             self.placeholder.clone()
         })

@@ -4,13 +4,20 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use crate::config::Binding;
+use crate::screen::template::{Payload, Values};
 
 pub(super) const MAX_PAYLOAD_BYTES: usize = 32 * 1024;
 
 #[derive(Clone)]
 struct Held {
-    payload: String,
+    payload: Payload,
     stale_at: Option<Instant>,
+}
+
+impl Held {
+    fn is_fresh(&self, now: Instant) -> bool {
+        self.stale_at.is_none_or(|stale_at| now < stale_at)
+    }
 }
 
 /// When a message was published.
@@ -21,18 +28,18 @@ pub(super) enum Published {
     Earlier,
 }
 
-pub(super) struct Values {
+pub(super) struct ValueStore {
     bindings: BTreeMap<String, Binding>,
     held: BTreeMap<String, Held>,
 }
 
-impl Values {
+impl ValueStore {
     pub fn new(bindings: &BTreeMap<String, Binding>) -> Self {
-        Values { bindings: bindings.clone(), held: BTreeMap::new() }
+        ValueStore { bindings: bindings.clone(), held: BTreeMap::new() }
     }
 
     /// Takes over the values whose bindings are the same, with their ages.
-    pub fn inherit(&mut self, former: &Values) {
+    pub fn inherit(&mut self, former: &ValueStore) {
         self.held = former.held.clone();
         self.held.retain(|name, _| self.bindings.get(name) == former.bindings.get(name));
     }
@@ -40,9 +47,21 @@ impl Values {
     /// Takes a message's payload, or none where it held no value. Tells whether that changes what
     /// can be shown.
     pub fn receive(&mut self, name: &str, payload: Option<&str>, published: Published) -> bool {
-        let is_same = self.held.get(name).map(|held| held.payload.as_str()) == payload;
-        let stale_after = self.bindings.get(name).and_then(|binding| binding.stale_after);
-        let (payload, stale_at) = match (stale_after, published) {
+        let Some(binding) = self.bindings.get(name) else { return false };
+        let payload = Payload::from(payload.unwrap_or_default());
+        if !payload.matches(&binding.matching) {
+            return false;
+        }
+        let held = self.held.get(name);
+        // A new message must not revive the fields of a stale one.
+        let is_current = |held: &&Held| !matches!(published, Published::At(time) if !held.is_fresh(time));
+        let payload = match (payload.without(&binding.missing), held.filter(is_current)) {
+            (partial, Some(held)) if binding.merge => partial.merged_over(&held.payload),
+            (whole, _) => whole,
+        };
+        let payload = Some(payload).filter(|payload| !payload.is_missing());
+        let is_same = held.map(|held| &held.payload) == payload.as_ref();
+        let (payload, stale_at) = match (binding.stale_after, published) {
             (None, _) => (payload, None),
             (Some(limit), Published::At(time)) => (payload, time.checked_add(limit)),
             (Some(_), Published::Earlier) if is_same => return false,
@@ -50,15 +69,15 @@ impl Values {
             (Some(_), Published::Earlier) => (None, None),
         };
         match payload {
-            Some(payload) => self.held.insert(name.into(), Held { payload: payload.into(), stale_at }),
+            Some(payload) => self.held.insert(name.into(), Held { payload, stale_at }),
             None => self.held.remove(name),
         };
         !is_same
     }
 
     /// Forgets what is stale, and gives the rest.
-    pub fn fresh(&mut self, now: Instant) -> BTreeMap<String, String> {
-        self.held.retain(|_, held| held.stale_at.is_none_or(|stale_at| now < stale_at));
+    pub fn fresh(&mut self, now: Instant) -> Values {
+        self.held.retain(|_, held| held.is_fresh(now));
         self.held.iter().map(|(name, held)| (name.clone(), held.payload.clone())).collect()
     }
 
@@ -84,19 +103,68 @@ mod tests {
     use std::time::Duration;
 
     use super::*;
+    use crate::screen::template::Template;
 
     const SECOND: Duration = Duration::from_secs(1);
 
     /// Each name with its `stale_after_s`.
-    fn bound(limits: &[(&str, Option<u32>)]) -> Values {
+    fn bound(limits: &[(&str, Option<u32>)]) -> ValueStore {
         let bind = |&(name, limit): &(&str, Option<u32>)| {
-            (name.into(), Binding { topic: name.into(), stale_after: limit.map(|limit| limit * SECOND) })
+            (name.into(), Binding { stale_after: limit.map(|limit| limit * SECOND), ..Binding::default() })
         };
-        Values::new(&limits.iter().map(bind).collect())
+        ValueStore::new(&limits.iter().map(bind).collect())
     }
 
-    fn fresh(values: &mut Values, now: Instant) -> String {
-        values.fresh(now).into_values().collect()
+    fn shown(template: &str, values: &mut ValueStore, now: Instant) -> String {
+        Template::new(template, &["a", "b", "c"]).unwrap().render(&values.fresh(now), None, "").unwrap()
+    }
+
+    fn fresh(values: &mut ValueStore, now: Instant) -> String {
+        shown("{{ a }}{{ b }}{{ c }}", values, now)
+    }
+
+    /// The value `a`, which goes stale after 10 s.
+    fn bound_as(binding: Binding) -> ValueStore {
+        ValueStore::new(&[("a".into(), Binding { stale_after: Some(10 * SECOND), ..binding })].into())
+    }
+
+    #[test]
+    fn a_word_for_no_value_ends_a_value() {
+        let (mut values, start) =
+            (bound_as(Binding { missing: vec!["-1".into()], ..Binding::default() }), Instant::now());
+        for word in ["unavailable", "-1"] {
+            assert!(values.receive("a", Some("5"), Published::At(start)));
+            assert!(values.receive("a", Some(word), Published::At(start)));
+            assert_eq!((values.fresh(start), values.next_expiry()), (Values::default(), None));
+        }
+    }
+
+    #[test]
+    fn partial_objects_add_up_but_revive_nothing_stale() {
+        let (mut values, start) = (bound_as(Binding { merge: true, ..Binding::default() }), Instant::now());
+        for (seconds, payload, expected) in
+            [(0, r#"{"x": 1}"#, "1/"), (9, r#"{"y": 2}"#, "1/2"), (19, r#"{"y": 3}"#, "/3")]
+        {
+            let now = start + seconds * SECOND;
+            assert!(values.receive("a", Some(payload), Published::At(now)));
+            assert_eq!(shown("{{ a.x }}/{{ a.y }}", &mut values, now), expected);
+        }
+        assert!(!values.receive("a", Some(r#"{"y": 3}"#), Published::Earlier));
+    }
+
+    #[test]
+    fn a_message_that_does_not_match_changes_neither_a_value_nor_its_age() {
+        let matching = [("idx".to_owned(), 42.into())].into_iter().collect();
+        let (mut values, start) = (bound_as(Binding { matching, ..Binding::default() }), Instant::now());
+        assert!(values.receive("a", Some(r#"{"idx": 42, "v": 1}"#), Published::At(start)));
+        for other in [Some(r#"{"idx": 7, "v": 2}"#), Some("42"), None] {
+            assert!(!values.receive("a", other, Published::At(start + SECOND)));
+            assert!(!values.receive("a", other, Published::Earlier));
+        }
+        assert_eq!(
+            (shown("{{ a.v }}", &mut values, start), values.next_expiry()),
+            ("1".into(), Some(start + 10 * SECOND))
+        );
     }
 
     #[test]

@@ -1,0 +1,3 @@
+//! What a display should show.
+
+pub mod template;

@@ -1,0 +1,133 @@
+//! The payloads that templates read, parsed once.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use minijinja::Value;
+use minijinja::value::{Serde, Tuple, ValueKind};
+
+use super::{json, limits, scalar};
+
+/// So that a publisher of ever new fields can't grow the agent.
+const MOST_MERGED_BYTES: usize = 128 * 1024;
+
+/// A device's current values by name. A name that is absent is stale or missing.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Values(Arc<BTreeMap<String, Payload>>);
+
+impl Values {
+    pub(super) fn get(&self, name: &str) -> Option<&Value> {
+        self.0.get(name).map(|payload| &payload.0)
+    }
+}
+
+/// From pairs of a name and a payload, which may be its text.
+impl<N: Into<String>, P: Into<Payload>> FromIterator<(N, P)> for Values {
+    fn from_iter<I: IntoIterator<Item = (N, P)>>(pairs: I) -> Self {
+        let pairs = pairs.into_iter().map(|(name, payload)| (name.into(), payload.into()));
+        Values(Arc::new(pairs.filter(|(_, payload): &(_, Payload)| !payload.is_missing()).collect()))
+    }
+}
+
+/// One message's content: JSON if it is that, and else text. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Payload(Value);
+
+impl From<&str> for Payload {
+    fn from(text: &str) -> Self {
+        Payload(if text.is_empty() { Value::UNDEFINED } else { json::parse(text).unwrap_or_else(|| text.into()) })
+    }
+}
+
+impl Payload {
+    pub fn is_missing(&self) -> bool {
+        self.0.is_undefined()
+    }
+
+    /// Makes it missing if it is one of these, and else each of its fields that is.
+    pub fn without(self, missing: &[serde_json::Value]) -> Payload {
+        let read =
+            |one: &serde_json::Value| one.as_str().map_or_else(|| Serde(one).into(), |text| Payload::from(text).0);
+        let missing: Vec<Value> = missing.iter().map(read).collect();
+        let strip = |value: Value| {
+            let is_same_word = |other: &Value| {
+                value.as_str().zip(other.as_str()).is_some_and(|(own, other)| own.trim().eq_ignore_ascii_case(other))
+            };
+            if missing.iter().any(|other| is_alike(&value, other) || is_same_word(other)) {
+                Value::UNDEFINED
+            } else {
+                value
+            }
+        };
+        if missing.is_empty() { self } else { Payload(map_scalars(strip(self.0), &strip)) }
+    }
+
+    /// Whether it has all of these fields with these values. A nested table is matched the same way.
+    pub fn matches(&self, pattern: &serde_json::Map<String, serde_json::Value>) -> bool {
+        pattern.iter().all(|(name, wanted)| match (self.0.get_attr(name), wanted.as_object()) {
+            (Ok(field), Some(nested)) => Payload(field).matches(nested),
+            (Ok(field), None) => is_alike(&field, &Serde(wanted).into()),
+            (Err(_), _) => false,
+        })
+    }
+
+    /// This object over an older one, at every level. Anything but an object replaces what it meets.
+    pub fn merged_over(self, older: &Payload) -> Payload {
+        fn merge(newer: Value, older: &Value) -> Value {
+            if newer.kind() != ValueKind::Map || older.kind() != ValueKind::Map {
+                return newer;
+            }
+            let mut merged: BTreeMap<_, _> = fields(older).collect();
+            for (name, field) in fields(&newer) {
+                let field = merge(field, merged.get(&name).unwrap_or(&Value::UNDEFINED));
+                merged.insert(name, field);
+            }
+            Value::from_pairs(merged)
+        }
+        let merged = merge(self.0.clone(), &older.0);
+        if limits::weight(&merged, MOST_MERGED_BYTES).is_some() { Payload(merged) } else { self }
+    }
+}
+
+/// Equal payloads show the same. To MiniJinja, `1`, `1.0` and `true` are all equal.
+impl PartialEq for Payload {
+    fn eq(&self, other: &Self) -> bool {
+        let (own, other) = (&self.0, &other.0);
+        let form = |value: &Value| (value.kind(), value.is_integer(), value.is_safe(), value.len());
+        let is_same = |(own, other)| Payload(own) == Payload(other);
+        form(own) == form(other)
+            && match own.kind() {
+                ValueKind::Map => fields(own).zip(fields(other)).all(|(a, b)| a.0 == b.0 && is_same((a.1, b.1))),
+                ValueKind::Seq => items(own).zip(items(other)).all(is_same),
+                _ => own.is_undefined() || (own == other && own.to_string() == other.to_string()),
+            }
+    }
+}
+
+/// `42`, `42.0` and `"42"` are alike, but `0` and `false` are not.
+fn is_alike(own: &Value, other: &Value) -> bool {
+    own.is_number() == other.is_number() && own == other
+        || scalar::number(own).is_some_and(|number| Some(number) == scalar::number(other))
+}
+
+pub(super) fn items(value: &Value) -> impl Iterator<Item = Value> + use<> {
+    value.try_iter().into_iter().flatten()
+}
+
+pub(super) fn fields(object: &Value) -> impl Iterator<Item = (Value, Value)> {
+    items(object).map(|name| (name.clone(), object.get_item(&name).unwrap_or_default()))
+}
+
+/// A copy with a change to every number and text in it, at any depth.
+pub(super) fn map_scalars(value: Value, change: &dyn Fn(Value) -> Value) -> Value {
+    match value.kind() {
+        ValueKind::Map => Value::from_pairs(fields(&value).map(|(name, field)| (name, map_scalars(field, change)))),
+        _ if value.is_tuple() => {
+            Tuple::from(Vec::from_iter(items(&value).map(|item| map_scalars(item, change)))).into()
+        }
+        ValueKind::Seq | ValueKind::Iterable => {
+            items(&value).map(|item| map_scalars(item, change)).collect::<Vec<_>>().into()
+        }
+        _ => change(value),
+    }
+}
