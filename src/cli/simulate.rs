@@ -1,7 +1,8 @@
+use std::collections::BTreeSet;
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use serde_json::json;
 
 use super::say;
@@ -19,6 +20,9 @@ pub struct Args {
     /// A key for every device
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    /// Behave as a real unit might, where the manual leaves it open; may be repeated. `list` names the choices
+    #[arg(long, value_name = "NAME")]
+    quirk: Vec<String>,
     /// The endpoint that an agent will be given: a path to link to the pty, or tcp://, udp:// or tcp-listen://
     /// [default: a new pty]
     #[arg(long, value_name = "ENDPOINT")]
@@ -41,7 +45,14 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
-    let units = args.devices.iter().map(|device| unit(device, &args.set)).collect::<Result<Vec<_>, _>>()?;
+    let mut units = args.devices.iter().map(|device| unit(device, &args.set)).collect::<Result<Vec<_>, _>>()?;
+    if args.quirk.iter().any(|name| name == "list") {
+        return Ok(say(quirk_names(&mut units).join("\n"))?);
+    }
+    for name in &args.quirk {
+        let takers = units.iter_mut().map(|unit| unit.add_quirk(name)).filter(|has| *has).count();
+        ensure!(takers > 0, "these devices have no quirk {name}; there are {}", quirk_names(&mut units).join(", "));
+    }
     let mut texts = vec![None; units.len()];
     let transport =
         args.at.as_ref().map_or_else(Transport::pty, Transport::opposite).context("can't open the endpoint")?;
@@ -59,8 +70,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let server = Server { line, transport, resolution, echo: args.echo, paced: args.paced, power_events };
     Ok(server.run(|observation| match observation {
         _ if args.json => say(json!(observation)),
-        Observation::Frame { frame, reply } if reply.is_empty() => say(format!("> {}", to_hex(&frame))),
-        Observation::Frame { frame, reply } => say(format!("> {}\n< {}", to_hex(&frame), to_hex(&reply))),
+        Observation::Frame { frame, reply, .. } if reply.is_empty() => say(format!("> {}", to_hex(&frame))),
+        Observation::Frame { frame, reply, .. } => say(format!("> {}\n< {}", to_hex(&frame), to_hex(&reply))),
         Observation::Violation { violation } => say(format!("VIOLATION {violation}")),
         Observation::State { unit, state } => match texts[unit].replace(state["text"].clone()) {
             Some(former) if former == state["text"] => Ok(()),
@@ -77,6 +88,10 @@ fn unit(device: &str, common_keys: &[String]) -> anyhow::Result<Unit> {
     })?;
     let keys = common_keys.iter().cloned().chain(own_keys.split_terminator(',').map(str::to_owned));
     Ok(Unit::new(&config::device_from_keys(kind, &keys.collect::<Vec<_>>())?, Instant::now()))
+}
+
+fn quirk_names(units: &mut [Unit]) -> Vec<&'static str> {
+    Vec::from_iter(BTreeSet::from_iter(units.iter_mut().flat_map(Unit::quirk_names)))
 }
 
 fn power_event(line: &str) -> Option<PowerEvent> {

@@ -19,8 +19,15 @@ impl Config {
             sparkplug: self.sparkplug.clone().map(sparkplug).unwrap_or_default(),
             web: self.web.clone().map(web).unwrap_or_default(),
         };
-        to_toml(&file).unwrap_or_else(|error| format!("# This configuration can't be written as TOML: {error}\n"))
+        let keys = to_toml(&file);
+        let keys = keys.unwrap_or_else(|error| format!("# This configuration can't be written as TOML: {error}\n"));
+        self.ports.iter().filter_map(|(name, port)| assumption(name, port)).chain([keys]).collect()
     }
+}
+
+fn assumption(name: &str, port: &Port) -> Option<String> {
+    let baud = port.line.filter(|_| port.is_baud_assumed)?.baud;
+    Some(format!("# ports.{name} has no baud, so the factory rate of {baud} is assumed behind its serial server.\n"))
 }
 
 fn to_toml(file: &file::File) -> anyhow::Result<String> {

@@ -46,9 +46,10 @@ fn resolve_one(path: &str, keys: &file::Port, members: &Members, report: &mut Re
     let baud_key = key(path, "baud");
     let baud = match keys.baud {
         None if is_serial => report.accept(&baud_key, factory_baud(members)),
+        None => assumed_baud(members.iter().map(|(_, device)| *device)),
         given => given,
     };
-    if baud.is_none() && (keys.parity.is_some() || keys.stop_bits.is_some()) {
+    if keys.baud.is_none() && !is_serial && (keys.parity.is_some() || keys.stop_bits.is_some()) {
         report.add(&baud_key, "is missing; add the rate behind the serial server, or remove parity and stop_bits");
     }
     if keys.rs485 && !is_serial {
@@ -58,11 +59,18 @@ fn resolve_one(path: &str, keys: &file::Port, members: &Members, report: &mut Re
     Some(Port {
         endpoint,
         line: baud.map(|baud| LineSettings { baud, parity, stop_bits }),
+        is_baud_assumed: !is_serial && keys.baud.is_none() && baud.is_some(),
         margin: Duration::from_millis(keys.margin_ms.unwrap_or(2)),
         timeout: Duration::from_millis(keys.timeout_ms.unwrap_or(500)),
         echo: keys.echo,
         rs485: keys.rs485,
     })
+}
+
+/// A device with no network socket is behind a serial server, where frames take their time on the wire. Of
+/// several factory rates the slowest is the safe one.
+fn assumed_baud<'a>(devices: impl Iterator<Item = &'a Device>) -> Option<u32> {
+    devices.map(|device| &device.kind.facts).filter(|facts| !facts.has_network).filter_map(|facts| facts.baud).min()
 }
 
 fn factory_baud(members: &Members) -> Result<u32, String> {

@@ -99,6 +99,8 @@ pub struct Port {
     pub endpoint: Endpoint,
     /// None on a network port with no serial line behind it, where a frame takes no time.
     pub line: Option<LineSettings>,
+    /// The config gives no rate for the serial server that this port must lead to, so the factory's is taken.
+    pub is_baud_assumed: bool,
     pub margin: Duration,
     pub timeout: Duration,
     /// The adapter returns our own bytes.

@@ -155,7 +155,7 @@ impl Bus {
     }
 
     fn complete(&mut self, completion: Option<Completion>, moment: Moment) {
-        let Some(Completion { exchange, ending, silence_before, wire_time }) = completion else { return };
+        let Some(Completion { exchange, ending, silence_before, wire_time, .. }) = completion else { return };
         let Some(name) = self.holder.take() else { return };
         let Some(device) = self.device_mut(&name) else { return };
         let (command, is_poll) = device.on_the_wire().unwrap_or_default();

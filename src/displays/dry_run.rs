@@ -87,6 +87,13 @@ impl DryRun {
 
 #[cfg(test)]
 impl DryRun {
+    /// Gives the model the other outcome of one guess.
+    #[track_caller]
+    pub fn with_quirk(mut self, name: &str) -> Self {
+        *self.model.quirks().into_iter().find(|(own, _)| *own == name).expect("the model has this quirk").1 = true;
+        self
+    }
+
     /// Runs a command that must succeed within the manual's rules.
     #[track_caller]
     pub fn ok(&mut self, command: &str, payload: Value) -> Run {

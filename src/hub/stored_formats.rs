@@ -59,6 +59,7 @@ fn the_state_file_opens_whole_and_a_device_takes_it_up() {
         timeout: Default::default(),
         echo: false,
         rs485: false,
+        is_baud_assumed: false,
     };
     let card = config::device_from_keys(crate::displays::find_type("fontcard").unwrap(), &[]).unwrap();
     let mut memory = Device::new("sign", &card, &port, state.devices["sign"].clone()).unwrap().memory();

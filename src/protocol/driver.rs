@@ -76,6 +76,8 @@ pub struct Facts {
     pub replies: bool,
     /// Whether its replies can damage other units, so that `replies = true` needs a port of its own.
     pub replies_only_alone: bool,
+    /// Whether a unit can have a network socket. One that can't is behind a serial server on a network port.
+    pub has_network: bool,
 }
 
 /// A command that the agent runs by itself, without parameters.

@@ -51,6 +51,16 @@ pub struct Exchange {
     pub patience: Duration,
     /// The reply carries a transaction id, so a late reply to an earlier request can't pass for it.
     pub tagged: bool,
+    /// Set where all replies look alike, and one may come after the wait for it is over.
+    pub late_reply: Option<LateReply>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LateReply {
+    /// Tells the devices of a line apart, since one may be slow and the next never answer.
+    pub address: u32,
+    /// The longest that any such device takes.
+    pub within: Duration,
 }
 
 impl Exchange {
@@ -64,6 +74,7 @@ impl Exchange {
             lead: Duration::ZERO,
             patience: Duration::ZERO,
             tagged: false,
+            late_reply: None,
         }
     }
 

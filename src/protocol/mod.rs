@@ -22,7 +22,7 @@ pub use context::{Cx, Effect, LineChange, Parity, Purpose};
 pub use device_type::{DeviceType, Instance, Profile};
 pub use driver::{Cadence, Decoded, Driver, Facts, Poll};
 pub use error::{Code, Error};
-pub use exchange::{Exchange, Expect, Matcher, Nature, Scan};
+pub use exchange::{Exchange, Expect, LateReply, Matcher, Nature, Scan};
 pub use job::{Answer, Job, Moment, Step, Work};
 pub use property::{Property, PropertyKind, Writer};
 

@@ -33,6 +33,11 @@ pub trait Model: Send {
     /// What a person in front of it would see.
     fn render(&mut self, now: Instant) -> Picture;
 
+    /// The switches that give it the other outcome of what only hardware can settle, by name.
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        Vec::new()
+    }
+
     /// The rate that a command has set, if any. A device at another rate than the line hears nothing.
     fn baud(&self) -> Option<u32> {
         None
@@ -50,6 +55,8 @@ pub trait Model: Send {
 pub struct Response {
     /// Empty where the device stays silent.
     pub reply: Vec<u8>,
+    /// How long the device takes to begin its reply.
+    pub delay: Duration,
     /// The silence that the manual demands after this frame.
     pub pause: Duration,
     /// Where the sender broke the manual's rules. Any of these fails a test.

@@ -34,6 +34,15 @@ impl Unit {
         }
     }
 
+    /// Tells whether its type has a quirk of this name.
+    pub fn add_quirk(&mut self, name: &str) -> bool {
+        self.model.quirks().into_iter().find(|(own, _)| *own == name).map(|(_, switch)| *switch = true).is_some()
+    }
+
+    pub fn quirk_names(&mut self) -> Vec<&'static str> {
+        self.model.quirks().into_iter().map(|(name, _)| name).collect()
+    }
+
     pub fn state(&mut self, now: Instant) -> Value {
         self.model.state(now)
     }
@@ -61,6 +70,9 @@ pub enum Observation {
         frame: Vec<u8>,
         #[serde(serialize_with = "as_hex")]
         reply: Vec<u8>,
+        /// How long the reply is held back.
+        #[serde(skip)]
+        delay: Duration,
     },
     /// A unit's state has changed.
     State {
@@ -157,13 +169,13 @@ impl SimulatedLine {
         {
             violations.push(format!("it came at least {early:?} before the last frame's pause was over"));
         }
-        let (mut reply, mut pause) = (Vec::new(), Duration::ZERO);
+        let (mut reply, mut pause, mut delay) = (Vec::new(), Duration::ZERO, Duration::ZERO);
         for unit in self.units.iter_mut().filter(|unit| unit.kind == kind && !unit.is_dead) {
             let own_baud = unit.model.baud().or(self.baud);
             if own_baud.is_none() || arrival.bauds.iter().any(|baud| baud.is_none() || *baud == own_baud) {
                 let response = unit.model.handle(&frame, now);
                 collide(&mut reply, &response.reply);
-                pause = pause.max(response.pause);
+                (pause, delay) = (pause.max(response.pause), delay.max(response.delay));
                 violations.extend(response.violations);
             }
         }
@@ -172,7 +184,7 @@ impl SimulatedLine {
         self.silent_until = Some(arrival.not_before + wire_time + pause);
         let named = |what| Observation::Violation { violation: format!("{}: {what}", excerpt_hex(&frame)) };
         seen.extend(violations.into_iter().map(named));
-        seen.push(Observation::Frame { frame, reply });
+        seen.push(Observation::Frame { frame, reply, delay });
         seen.extend(self.changed_states(now));
     }
 }

@@ -1,5 +1,6 @@
 //! Serves a line on a transport in real time.
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -38,6 +39,7 @@ impl Server {
     pub fn run(mut self, mut observe: impl FnMut(Observation) -> io::Result<()>) -> io::Result<()> {
         let mut buffer = vec![0; 64 * 1024];
         let mut last_empty = (Instant::now(), self.transport.baud());
+        let mut replies = VecDeque::new();
         let mut states_due = Instant::now();
         loop {
             let (before, baud_before) = (Instant::now(), self.transport.baud());
@@ -61,34 +63,38 @@ impl Server {
                 let arrival = Arrival { not_before: last_empty.0, not_after: now, bauds: [last_empty.1, baud] };
                 self.line.receive(&buffer[..length], arrival)
             };
-            self.answer(&seen, now, baud);
+            replies.extend(self.replies(&seen, now, baud));
+            while let Some((_, reply)) = replies.front().filter(|(due, _)| *due <= Instant::now()) {
+                self.transport.write(reply);
+                replies.pop_front();
+            }
             if now >= states_due {
                 states_due = now + STATE_INTERVAL;
                 seen.extend(self.line.changed_states(now));
             }
             seen.into_iter().try_for_each(&mut observe)?;
             if length == 0 {
-                self.wait()?;
+                self.wait(replies.front().map(|(due, _)| *due))?;
             }
         }
     }
 
-    fn answer(&mut self, seen: &[Observation], arrived: Instant, baud: Option<u32>) {
-        for observation in seen {
-            let Observation::Frame { frame, reply } = observation else { continue };
-            if reply.is_empty() {
-                continue;
+    /// The replies to these frames, each with the time at which it is due.
+    fn replies(&self, seen: &[Observation], arrived: Instant, baud: Option<u32>) -> Vec<(Instant, Vec<u8>)> {
+        let wire = baud.filter(|_| self.paced).map(LineSettings::plain);
+        let timed = |observation: &Observation| match observation {
+            Observation::Frame { frame, reply, delay } if !reply.is_empty() => {
+                let crossing = wire.map_or(Duration::ZERO, |wire| wire.wire_time(frame.len() + reply.len()));
+                Some((arrived + crossing + *delay, reply.clone()))
             }
-            if let Some(baud) = baud.filter(|_| self.paced) {
-                let crossed = arrived + LineSettings::plain(baud).wire_time(frame.len() + reply.len());
-                std::thread::sleep(crossed.saturating_duration_since(Instant::now()));
-            }
-            self.transport.write(reply);
-        }
+            _ => None,
+        };
+        seen.iter().filter_map(timed).collect()
     }
 
-    fn wait(&self) -> io::Result<()> {
-        let timeout = self.resolution.try_into().map_err(io::Error::other)?;
+    fn wait(&self, next_reply: Option<Instant>) -> io::Result<()> {
+        let until_reply = next_reply.map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
+        let timeout = self.resolution.min(until_reply).try_into().map_err(io::Error::other)?;
         match poll(&mut [PollFd::from_borrowed_fd(self.transport.readable(), PollFlags::IN)], Some(&timeout)) {
             Ok(_) | Err(rustix::io::Errno::INTR) => Ok(()),
             Err(error) => Err(error.into()),

@@ -61,6 +61,20 @@ fn check_prints_the_defaults_and_no_secret() {
 }
 
 #[test]
+fn check_says_which_rate_it_assumes_behind_a_serial_server() {
+    for (kind, keys, is_assumed) in
+        [("ql62", "", true), ("qdm12864", "", true), ("ql62", "baud = 9600", false), ("fontcard", "", false)]
+    {
+        let config = format!(
+            "[ports.far]\nendpoint = 'tcp://127.0.0.1:4001'\n{keys}\n[devices.a]\ntype = '{kind}'\nport = 'far'"
+        );
+        let printed = check(&config).succeeded().stdout;
+        assert_eq!(printed.contains("ports.far has no baud, so the factory rate of 9600"), is_assumed, "{printed}");
+        assert_eq!(printed.contains("baud = 9600"), kind != "fontcard", "{printed}");
+    }
+}
+
+#[test]
 fn a_bad_config_has_status_78_and_every_fault_named() {
     let ran =
         check("[mqtt]\nulr = 'x'\n[devices.caption]\ntype = 'ql62'\nport = 'bus1'").failed(78, "did you mean url?");

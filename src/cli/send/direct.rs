@@ -7,12 +7,12 @@ use serde_json::Value;
 use tokio::sync::mpsc;
 
 use super::request::{Request, TRANSFER};
+use crate::cli::local_port::take_device;
 use crate::cli::target::DEFAULT_FILE;
-use crate::config::{self, Config, Endpoint};
+use crate::config::{self, Endpoint};
 use crate::device::Memory;
 use crate::displays::find_command;
 use crate::hub::{Event, Hub, RawCommand, Report};
-use crate::schema::{excerpt, nearest};
 use crate::store::{State, StateFile, StateFolder};
 
 /// What systemd gives the service as its state folder, which a shell's environment doesn't tell.
@@ -68,14 +68,6 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
         report.result.warnings.push("the notice stays, since no agent is there to end it".into());
     }
     Ok(report)
-}
-
-fn take_device(config: &mut Config, name: &str) -> anyhow::Result<config::Device> {
-    config.devices.remove(name).with_context(|| {
-        let hint = nearest(name, config.devices.keys().map(String::as_str));
-        let hint = hint.map(|near| format!("; did you mean {near}?")).unwrap_or_default();
-        format!("the configuration has no device {}{hint}", excerpt(name))
-    })
 }
 
 /// Carries over the changes of address and line that the agent follows, but none of its content,

@@ -115,6 +115,7 @@ fn every_key_of_the_first_format_reaches_the_config() {
         timeout: Duration::from_millis(800),
         echo: true,
         rs485: true,
+        is_baud_assumed: false,
     };
     assert_eq!(ports["bus1"], bus);
     assert_eq!((ports["rack"].line, ports["desk"].line), (None, Some(LineSettings::plain(9600))));

@@ -111,7 +111,7 @@ fn only_what_is_safe_to_repeat_is_tried_twice() {
         rig.set_power("sign", false);
         assert_eq!(failure(rig.command(command, payload)), (Status::Failed, Some(Code::Timeout)));
         rig.run(ms(60_000));
-        assert_eq!(rig.sent.len(), frames, "{command}");
+        assert_eq!(rig.sent.len(), frames + 1, "{command}, and one probe without a CRC");
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 use rustix::fs::{FlockOperation, flock};
 use rustix::io::Errno;
 use rustix::ioctl::{Opcode, Updater, ioctl};
-use rustix::termios::{QueueSelector, ioctl_tiocexcl, ioctl_tiocnxcl, tcflush};
+use rustix::termios::{QueueSelector, ioctl_tiocexcl, ioctl_tiocnxcl, tcflush, tcgetattr};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::task::{JoinHandle, spawn_blocking};
 use tokio_serial::{SerialPort, SerialStream, StopBits};
@@ -69,6 +69,7 @@ impl Serial {
     pub fn set_line(&mut self, line: LineSettings) -> io::Result<()> {
         let stream = self.stream()?;
         stream.set_baud_rate(line.baud)?;
+        check_rate(line.baud, rate_of(descriptor(stream))?)?;
         stream.set_stop_bits(if line.stop_bits == 2 { StopBits::Two } else { StopBits::One })?;
         Ok(stream.set_parity(match line.parity {
             Parity::None => tokio_serial::Parity::None,
@@ -76,6 +77,26 @@ impl Serial {
             Parity::Even => tokio_serial::Parity::Even,
         })?)
     }
+}
+
+/// The settings hold the rate twice: as the code of a common one, which counts where it is given, and as a number.
+fn rate_of(fd: BorrowedFd<'_>) -> io::Result<u32> {
+    use libc::{B300, B600, B1200, B2400, B4800, B9600, B19200, B38400, B57600, B115200, B230400};
+    const CODES: [libc::speed_t; 11] =
+        [B300, B600, B1200, B2400, B4800, B9600, B19200, B38400, B57600, B115200, B230400];
+    const RATES: [u32; 11] = [300, 600, 1200, 2400, 4800, 9600, 19_200, 38_400, 57_600, 115_200, 230_400];
+    let settings = tcgetattr(fd)?;
+    let common = CODES.iter().position(|code| *code == settings.control_modes.bits() & libc::CBAUD);
+    Ok(common.map_or(settings.output_speed(), |place| RATES[place]))
+}
+
+/// A driver that can't do a rate takes another without an error. The two ends may differ by about 3%.
+pub(super) fn check_rate(wanted: u32, taken: u32) -> io::Result<()> {
+    if u64::from(wanted.abs_diff(taken)) * 100 <= u64::from(wanted) * 3 {
+        return Ok(());
+    }
+    let sentence = format!("the adapter can't do {wanted} baud and took {taken}; use another rate or another adapter");
+    Err(io::Error::new(ErrorKind::Unsupported, sentence))
 }
 
 impl Drop for Serial {

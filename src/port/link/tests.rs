@@ -12,7 +12,15 @@ use super::*;
 
 fn port(endpoint: Endpoint) -> config::Port {
     let line = matches!(endpoint, Endpoint::Serial(_)).then_some(LineSettings::plain(115_200));
-    config::Port { endpoint, line, margin: Duration::ZERO, timeout: Duration::ZERO, echo: false, rs485: false }
+    config::Port {
+        endpoint,
+        line,
+        margin: Duration::ZERO,
+        timeout: Duration::ZERO,
+        echo: false,
+        rs485: false,
+        is_baud_assumed: false,
+    }
 }
 
 /// The device's end of a pty, and the port at the other.
@@ -240,4 +248,24 @@ async fn a_dead_tcp_peer_is_noticed_whether_written_to_or_idle() {
     for message in noticed.await.unwrap() {
         assert!(message.contains("no answer") || message.contains("no route"), "{message}");
     }
+}
+
+#[test]
+fn a_rate_that_the_adapter_rounds_passes_but_another_does_not() {
+    assert!(serial::check_rate(115_200, 115_384).is_ok());
+    let error = serial::check_rate(14_400, 9600).unwrap_err();
+    assert!(error.to_string().contains("can't do 14400 baud and took 9600"), "{error}");
+}
+
+#[tokio::test]
+#[ignore = "needs root and Python"]
+async fn a_port_that_keeps_another_rate_is_not_opened() {
+    // Locking a pty's rate makes it act as an adapter that takes a setting and ignores it.
+    const LOCK_RATE: &str = "import fcntl, struct, termios; \
+        fcntl.ioctl(0, termios.TIOCSLCKTRMIOS, struct.pack('4I40x', 0, 0, termios.CBAUD, 0))";
+    let (device, port) = pty();
+    let locked = Command::new("python3").args(["-c", LOCK_RATE]).stdin(device.try_clone().unwrap()).status();
+    assert!(locked.unwrap().success());
+    let refusal = refusal(&port).await;
+    assert!(refusal.contains("can't do 115200 baud and took 38400"), "{refusal}");
 }

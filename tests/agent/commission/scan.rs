@@ -52,6 +52,7 @@ fn a_card_is_found_at_an_unknown_rate_and_address_and_nothing_is_written() {
     let config = card.found("");
     assert_eq!(names(&config), ["fontcard_7b2c"]);
     assert_eq!(config["devices"]["fontcard_7b2c"]["address"], 0x7B2C);
+    assert_eq!(config["devices"]["fontcard_7b2c"]["crc"], Value::Null);
     assert_eq!((&config["ports"]["bus1"]["baud"], &config["ports"]["bus1"]["echo"]), (&57600.into(), &Value::Null));
     card.line.until(0, |state| state["flash_writes"] == 0);
 }
@@ -68,6 +69,16 @@ fn cards_whose_replies_collide_are_all_found_and_left_searchable() {
         commands.filter(|frame| frame["command"] != "search" && frame["command"] != "get_address").collect();
     assert!(changes.iter().all(|frame| frame["command"] == "enable_search"), "{changes:?}");
     bus.line.until_frames(|frames| frames.last().is_some_and(|frame| enables_every_search(frame)));
+}
+
+#[test]
+fn a_card_that_takes_no_crc_is_found_and_gets_the_key() {
+    for quirk in ["ignores_crc", "refuses_crc"] {
+        let card = Unknown::on_pty(&format!("fontcard:address=0x0203 --quirk {quirk}"));
+        let config = card.found("--type fontcard --baud 115200");
+        assert_eq!(names(&config), ["fontcard_0203"]);
+        assert_eq!(config["devices"]["fontcard_0203"]["crc"], false);
+    }
 }
 
 fn enables_every_search(frame: &str) -> bool {

@@ -18,28 +18,46 @@ const GUESSES: usize = 24;
 
 impl Scan<'_> {
     pub(super) async fn find_fontcards(&mut self) -> anyhow::Result<()> {
-        // Unlike the search, this is answered whatever state the cards were left in.
-        let first = self.prober.ask(&Question::new(&TYPE, EVERY_CARD, "get_address")).await?;
-        if matches!(first, Heard::Silence) {
-            return Ok(());
+        let (mut cards, mut ways) = (Vec::new(), Vec::new());
+        let searched = self.search_both_ways(&mut cards, &mut ways).await;
+        for with_crc in ways.into_iter().rev() {
+            enable_search(&mut self.prober, EVERY_CARD, true, with_crc).await?;
         }
-        enable_search(&mut self.prober, EVERY_CARD, true).await?;
-        let searched = self.search(first).await;
-        enable_search(&mut self.prober, EVERY_CARD, true).await?;
         searched
     }
 
-    async fn search(&mut self, mut heard: Heard) -> anyhow::Result<()> {
-        let (mut asked, mut cards) = (BTreeSet::new(), Vec::new());
+    /// A CRC keeps noise from turning a query into something else, so only the cards that ignore it are asked without.
+    async fn search_both_ways(&mut self, cards: &mut Vec<u32>, ways: &mut Vec<bool>) -> anyhow::Result<()> {
+        for with_crc in [true, false] {
+            // Unlike the search, the address is given whatever state the cards were left in.
+            let command = if ways.is_empty() { "get_address" } else { "search" };
+            let first = self.prober.ask(&question(EVERY_CARD, command, with_crc)).await?;
+            if matches!(first, Heard::Silence) {
+                continue;
+            }
+            if ways.is_empty() {
+                enable_search(&mut self.prober, EVERY_CARD, true, with_crc).await?;
+            }
+            ways.push(with_crc);
+            self.search(first, cards, with_crc).await?;
+            if self.prober.is_out_of_time() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    async fn search(&mut self, mut heard: Heard, cards: &mut Vec<u32>, with_crc: bool) -> anyhow::Result<()> {
+        let mut asked = BTreeSet::from_iter(cards.iter().copied());
         loop {
             let sender = if let Heard::Reply { frame, .. } = &heard { sender(frame) } else { None };
             let answers = match (&heard, sender) {
                 (Heard::Silence, _) => return Ok(()),
                 // A card in standby refuses to keep out of the search.
                 (_, Some(address)) if cards.contains(&address) => return Ok(()),
-                (_, Some(address)) if asked.insert(address) => vec![(address, self.identify(address).await?)],
+                (_, Some(address)) if asked.insert(address) => vec![(address, self.identify(address, with_crc).await?)],
                 (Heard::Garble(bytes) | Heard::Reply { frame: bytes, .. }, _) => {
-                    let guesses = guesses(&asked, &cards, common_bits(bytes));
+                    let guesses = guesses(&asked, cards, common_bits(bytes));
                     if guesses.is_empty() || self.prober.is_out_of_time() {
                         self.is_rate_known = true;
                         self.note(
@@ -50,27 +68,44 @@ impl Scan<'_> {
                     }
                     asked.extend(&guesses);
                     (self.progress)(&format!("  replies collide; asking address by address ({} so far)", asked.len()));
-                    self.prober.sweep(&Question::new(&TYPE, EVERY_CARD, "search"), guesses, false).await?.0
+                    self.prober.sweep(&question(EVERY_CARD, "search", with_crc), guesses, false).await?.0
                 }
             };
             for (address, answer) in answers.into_iter().filter(|(_, answer)| !matches!(answer, Heard::Silence)) {
-                self.add_card(address, &answer);
+                let takes_no_crc = self.takes_no_crc(address, &answer, with_crc).await?;
+                self.add_card(address, &answer, takes_no_crc);
                 cards.push(address);
-                enable_search(&mut self.prober, address, false).await?;
+                enable_search(&mut self.prober, address, false, !takes_no_crc).await?;
             }
-            heard = self.prober.ask(&Question::new(&TYPE, EVERY_CARD, "search")).await?;
+            heard = self.prober.ask(&question(EVERY_CARD, "search", with_crc)).await?;
         }
     }
 
-    async fn identify(&mut self, address: u32) -> anyhow::Result<Heard> {
-        match self.prober.ask(&Question::new(&TYPE, address, "search")).await? {
-            Heard::Silence => self.prober.ask(&Question::new(&TYPE, address, "get_address")).await,
+    async fn identify(&mut self, address: u32, with_crc: bool) -> anyhow::Result<Heard> {
+        match self.prober.ask(&question(address, "search", with_crc)).await? {
+            Heard::Silence => self.prober.ask(&question(address, "get_address", with_crc)).await,
             heard => Ok(heard),
         }
     }
 
-    fn add_card(&mut self, address: u32, answer: &Heard) {
-        let mut card = Device::new(&TYPE, address);
+    /// Asks both ways, unless the card has just carried out a request that had a CRC.
+    async fn takes_no_crc(&mut self, address: u32, answer: &Heard, had_crc: bool) -> anyhow::Result<bool> {
+        let is_carried_out = |heard: &Heard| match heard {
+            Heard::Reply { frame, .. } => matches!((TYPE.decode)(frame), Ok(Decoded::Reply { error: None, .. })),
+            _ => false,
+        };
+        if had_crc && is_carried_out(answer) {
+            return Ok(false);
+        }
+        Ok(!is_carried_out(&self.prober.ask(&question(address, "get_address", true)).await?)
+            && is_carried_out(&self.prober.ask(&question(address, "get_address", false)).await?))
+    }
+
+    fn add_card(&mut self, address: u32, answer: &Heard, takes_no_crc: bool) {
+        let mut card = Device { takes_no_crc, ..Device::new(&TYPE, address) };
+        if takes_no_crc {
+            self.note(format!("The font card at {address:#06X} takes no request with a CRC, so it gets crc = false."));
+        }
         match answer {
             Heard::Reply { data, .. } => card.remark = data["uid"].as_str().map(|uid| format!("unique id {uid}")),
             _ => self.note(format!(
@@ -82,8 +117,12 @@ impl Scan<'_> {
     }
 }
 
-async fn enable_search(prober: &mut Prober, address: u32, on: bool) -> anyhow::Result<()> {
-    let question = Question { params: json!({"on": on}), ..Question::new(&TYPE, address, "enable_search") };
+fn question(address: u32, command: &'static str, with_crc: bool) -> Question {
+    Question { settings: json!({"crc": with_crc}), ..Question::new(&TYPE, address, command) }
+}
+
+async fn enable_search(prober: &mut Prober, address: u32, on: bool, with_crc: bool) -> anyhow::Result<()> {
+    let question = Question { params: json!({"on": on}), ..question(address, "enable_search", with_crc) };
     prober.ask(&question).await.map(drop)
 }
 

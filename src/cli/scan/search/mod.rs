@@ -15,6 +15,7 @@ use serde_json::Value;
 pub use ports::serial_ports;
 pub use report::{Device, Findings};
 
+use crate::cli::local_port::LocalLine;
 use crate::config::{self, Endpoint, LineSettings};
 use crate::displays::{a6000, fontcard, qdm12864, ql62};
 use crate::protocol::DeviceType;
@@ -123,13 +124,14 @@ pub async fn scan(options: &Options, progress: &dyn Fn(&str)) -> anyhow::Result<
         timeout: options.timeout,
         echo: false,
         rs485: options.rs485,
+        is_baud_assumed: false,
     };
     if matches!(port.endpoint, Endpoint::TcpListen(_)) {
         progress("waiting for a card to dial in");
     }
-    let link = crate::cli::local_port::open_alone(&port).await?;
+    let local = LocalLine::open(&port).await?;
     let deadline = Rc::new(Cell::new(Instant::now() + TIME_LIMIT));
-    let prober = Prober::new(port, link, deadline.clone())?;
+    let prober = Prober::new(port, local, deadline.clone());
     let findings = Findings { endpoint: ports::stable(&options.endpoint), rs485: options.rs485, ..Findings::default() };
     let is_interrupted = Cell::new(false);
     let mut scan = Scan { prober, findings, progress, is_interrupted: &is_interrupted, is_rate_known: false };

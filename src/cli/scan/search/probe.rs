@@ -8,12 +8,10 @@ use std::time::{Duration, Instant};
 use anyhow::bail;
 use serde_json::{Value, json};
 
+use crate::cli::local_port::LocalLine;
 use crate::config::{self, LineSettings};
-use crate::port::link::Link;
-use crate::port::{Ending, Line, Timer};
-use crate::protocol::{
-    Answer, Code, DeviceType, Error, Exchange, Expect, Job, Matcher, Moment, Profile, Purpose, Scan, Step,
-};
+use crate::port::Ending;
+use crate::protocol::{Answer, DeviceType, Exchange, Expect, Job, Matcher, Moment, Profile, Purpose, Scan, Step};
 
 /// How long a sweep stays at each address. A USB adapter alone can hold a reply for 16 ms.
 const GLANCE: Duration = Duration::from_millis(30);
@@ -27,11 +25,13 @@ pub struct Question {
     pub address: u32,
     pub command: &'static str,
     pub params: Value,
+    /// The type's own config keys.
+    pub settings: Value,
 }
 
 impl Question {
     pub fn new(kind: &'static DeviceType, address: u32, command: &'static str) -> Self {
-        Question { kind, address, command, params: json!({}) }
+        Question { kind, address, command, params: json!({}), settings: json!({}) }
     }
 }
 
@@ -48,9 +48,7 @@ pub enum Heard {
 
 pub struct Prober {
     port: config::Port,
-    link: Link,
-    line: Line,
-    timer: Timer,
+    local: LocalLine,
     /// When sweeps give up. Ctrl-C brings it forward.
     deadline: Rc<Cell<Instant>>,
     /// What has arrived that was neither an echo nor a reply in its time.
@@ -65,25 +63,22 @@ pub struct Prober {
 }
 
 impl Prober {
-    pub fn new(port: config::Port, link: Link, deadline: Rc<Cell<Instant>>) -> std::io::Result<Self> {
-        let line = Line::new(&port, Instant::now());
-        Ok(Prober {
+    pub fn new(port: config::Port, local: LocalLine, deadline: Rc<Cell<Instant>>) -> Self {
+        Prober {
             port,
-            link,
-            line,
-            timer: Timer::new()?,
+            local,
             deadline,
             overheard: Vec::new(),
             sent: VecDeque::new(),
             last_matcher: None,
             has_echo: false,
             is_noisy: false,
-        })
+        }
     }
 
     pub fn set_baud(&mut self, baud: u32) -> std::io::Result<()> {
         self.port.line = Some(LineSettings::plain(baud));
-        self.link.set_line(LineSettings::plain(baud))
+        self.local.link.set_line(LineSettings::plain(baud))
     }
 
     pub fn is_out_of_time(&self) -> bool {
@@ -150,7 +145,7 @@ impl Prober {
     /// Runs the command as the agent would, but on a fresh driver and without repeating a frame.
     async fn run(&mut self, question: &Question, patience: Duration) -> anyhow::Result<Heard> {
         let profile = Profile { address: question.address, replies: true, assets_dir: None };
-        let instance = question.kind.instance(&json!({}), profile).map_err(anyhow::Error::msg)?;
+        let instance = question.kind.instance(&question.settings, profile).map_err(anyhow::Error::msg)?;
         let checked = question.kind.command(question.command)?.check(question.params.clone())?;
         let moment = || Moment::undated(Instant::now());
         let (mut job, mut step) = Job::start(&instance, &checked, Purpose::Command, moment());
@@ -163,9 +158,10 @@ impl Prober {
                 Step::Sleep(_) if first_reply.is_some() => break Ok(None),
                 Step::Sleep(_) | Step::Work(_) => bail!("{} is no plain query", question.command),
             };
-            first_reply = first_reply.or_else(|| reply.clone());
-            let answer = reply.map(Some).ok_or_else(|| Error::new(Code::Timeout, "no reply"));
-            step = job.resume(Answer::Exchanged(answer), moment());
+            // A driver would now try other ways to reach its device, for which a scan has no time.
+            let Some(reply) = reply else { break Ok(None) };
+            first_reply.get_or_insert_with(|| reply.clone());
+            step = job.resume(Answer::Exchanged(Ok(Some(reply))), moment());
         };
         Ok(match first_reply {
             Some(frame) => Heard::Reply { data: outcome.ok().flatten().unwrap_or_default(), frame },
@@ -185,28 +181,9 @@ impl Prober {
         if let Some(matcher) = self.last_matcher.clone() {
             exchange.expect = Expect::Perhaps(matcher, patience);
         }
-        self.line.stage(exchange, self.port.line);
-        let (mut arrived, mut buffer) = (Vec::<u8>::new(), [0; 1024]);
-        let completion = loop {
-            if let Some((frame, _)) = self.line.poll_transmit(Instant::now()) {
-                self.link.write(&frame).await?;
-                self.line.handle_written(Instant::now());
-                self.sent.truncate(MOST_KEPT_FRAMES - 1);
-                self.sent.push_front(frame);
-            }
-            let completion = tokio::select! {
-                biased;
-                read = self.link.read(&mut buffer) => {
-                    let bytes = &buffer[..read?];
-                    arrived.extend(bytes.iter().take(MOST_KEPT_BYTES - arrived.len()));
-                    self.line.handle_bytes(bytes, Instant::now())
-                }
-                slept = self.timer.sleep_until(self.line.next_timeout()) => slept.map(|()| None)?,
-            };
-            if let Some(completion) = completion.or_else(|| self.line.handle_timeout(Instant::now())) {
-                break completion;
-            }
-        };
+        self.sent.truncate(MOST_KEPT_FRAMES - 1);
+        self.sent.push_front(exchange.bytes.clone());
+        let (completion, mut arrived) = self.local.exchange(exchange, self.port.line).await?;
         let reply = if let Ending::Replied(reply) = completion.ending { Some(reply) } else { None };
         // The reply goes first, since some begin as their request does.
         let is_answered = reply.as_ref().is_some_and(|reply| remove_last(&mut arrived, reply));
@@ -219,9 +196,9 @@ impl Prober {
     /// Whether anything but an echo arrives within one timeout.
     async fn listen(&mut self) -> std::io::Result<bool> {
         let (end, mut buffer) = (tokio::time::Instant::now() + self.port.timeout, [0; 1024]);
-        while let Ok(read) = tokio::time::timeout_at(end, self.link.read(&mut buffer)).await {
+        while let Ok(read) = tokio::time::timeout_at(end, self.local.link.read(&mut buffer)).await {
             let mut arrived = buffer[..read?].to_vec();
-            self.line.handle_bytes(&arrived, Instant::now());
+            self.local.line.handle_bytes(&arrived, Instant::now());
             self.overhear(&mut arrived);
             if !arrived.is_empty() {
                 return Ok(true);

@@ -22,6 +22,8 @@ pub struct Device {
     pub address: u32,
     pub model: Option<String>,
     pub remark: Option<String>,
+    /// A font card that answers only requests without a CRC.
+    pub takes_no_crc: bool,
 }
 
 impl Findings {
@@ -42,6 +44,7 @@ impl Findings {
             lines.push(format!("type = \"{kind}\"\nport = \"{PORT_NAME}\""));
             lines.extend(device.written_address().map(|address| format!("address = {address}")));
             lines.extend(device.model.iter().map(|model| format!("model = \"{model}\"")));
+            lines.extend(device.takes_no_crc.then(|| "crc = false".into()));
             lines.extend((!device.kind.facts.replies).then(|| "replies = true".into()));
         }
         lines.join("\n")
@@ -50,7 +53,7 @@ impl Findings {
 
 impl Device {
     pub fn new(kind: &'static DeviceType, address: u32) -> Self {
-        Device { kind, address, model: None, remark: None }
+        Device { kind, address, model: None, remark: None, takes_no_crc: false }
     }
 
     /// An address of two bytes reads best in hex.

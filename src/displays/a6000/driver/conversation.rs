@@ -21,7 +21,6 @@ const BUSY_RETRIES: u32 = 5;
 const LONGEST_SWITCH: Duration = Duration::from_secs(20);
 /// The time a switch is given where the status can't be read. The manual has no figure.
 const BLIND_WAIT: Duration = Duration::from_secs(3);
-const REBUILD_PATIENCE: Duration = Duration::from_secs(3);
 
 /// What a write does to the unit, as far as the agent must follow it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,8 +31,6 @@ pub enum Impact {
     Status,
     /// The unit is busy for a while after it has acknowledged.
     Switch,
-    /// Like a switch, and the acknowledgement itself may be slow.
-    Rebuild,
 }
 
 /// A command that is one control frame. The type is both its parameters and the frame's content.
@@ -84,8 +81,9 @@ pub async fn write<W: Write>(cx: &Cx, mut command: W) -> Result<(), Error> {
 async fn send(cx: &Cx, code: u8, content: &[u8], nature: Nature, impact: Impact) -> Result<(), Error> {
     let code = if cx.replies() { code | ACKNOWLEDGE } else { code };
     let mut exchange = exchange(cx, code, content, nature, &[0]);
-    if impact == Impact::Rebuild {
-        exchange.patience = REBUILD_PATIENCE;
+    // The manual doesn't say whether the acknowledgement comes before the picture has changed, or after.
+    if impact != Impact::Quiet {
+        exchange.patience = Duration::from_millis(cx.driver().settings.switch_timeout_ms.into());
     }
     match converse(cx, exchange).await {
         // What the stand-in for a unit refuses, such as a copy onto its current mode, a real one may take.
@@ -93,7 +91,7 @@ async fn send(cx: &Cx, code: u8, content: &[u8], nature: Nature, impact: Impact)
         result => drop(result?),
     }
     match impact {
-        Impact::Switch | Impact::Rebuild => {
+        Impact::Switch => {
             cx.driver().switched_at = Some(cx.now());
             cx.emit(Effect::FollowUp(WaitUntilIdle::SPEC.name));
         }

@@ -8,7 +8,7 @@ use super::conversation::{Cx, Impact, Read, Write, complete, read};
 use super::inputs::{GetInput, InputSettings, levels_target};
 use super::layout::{GetLayout, Layout};
 use super::picture::{OutputControls, WindowControls};
-use super::values::{InputCard, PipCard};
+use super::values::PipCard;
 use super::windows::{Border, pack};
 use crate::protocol::standard::BRIGHTNESS;
 use crate::protocol::{Error, Nature, Spec};
@@ -20,7 +20,7 @@ pub struct FactoryReset {}
 impl Write for FactoryReset {
     const CODE: u8 = 0x30;
     const SPEC: Spec = Spec::one_shot("factory_reset").maintenance();
-    const IMPACT: Impact = Impact::Rebuild;
+    const IMPACT: Impact = Impact::Switch;
     const NATURE: Nature = Nature::Once;
 
     fn ends(&self) -> Vec<String> {
@@ -49,7 +49,7 @@ pub struct ImportInputs(pub Inputs);
 impl Write for ImportInputs {
     const CODE: u8 = 0x40;
     const SPEC: Spec = Spec::one_shot("import_inputs").maintenance();
-    const IMPACT: Impact = Impact::Rebuild;
+    const IMPACT: Impact = Impact::Switch;
 
     fn ends(&self) -> Vec<String> {
         PipCard::ALL.map(levels_target).into()
@@ -65,7 +65,7 @@ impl Write for ImportInputs {
 #[bw(map = ModeSettings::to_wire)]
 struct ModeSettings {
     /// The input card of each window.
-    inputs: [InputCard; 4],
+    inputs: [StoredInput; 4],
     /// The layer of each window. The manual explains neither these nor `overlay`.
     layers: [u8; 4],
     overlay: u8,
@@ -75,7 +75,19 @@ struct ModeSettings {
     windows: [bool; 4],
 }
 
-type ModeBytes = ([InputCard; 4], [u8; 4], u8, u8);
+// A mode that was never set up may hold 0xFF, as erased flash does.
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[serde(rename_all = "snake_case")]
+#[brw(repr = u8)]
+enum StoredInput {
+    InputA,
+    InputB,
+    InputC,
+    InputD,
+    Unset = 0xFF,
+}
+
+type ModeBytes = ([StoredInput; 4], [u8; 4], u8, u8);
 
 impl ModeSettings {
     fn from_wire((inputs, layers, overlay, packed): ModeBytes) -> Self {
@@ -151,7 +163,7 @@ pub struct ApplyImport {}
 impl Write for ApplyImport {
     const CODE: u8 = 0x43;
     const SPEC: Spec = Spec::one_shot("apply_import").maintenance();
-    const IMPACT: Impact = Impact::Rebuild;
+    const IMPACT: Impact = Impact::Switch;
 
     fn ends(&self) -> Vec<String> {
         vec![BRIGHTNESS.name.into()]

@@ -30,10 +30,22 @@ use crate::protocol::{Cadence, Decoded, DeviceType, Driver, Entry, Error, Facts,
 pub static TYPE: DeviceType = DeviceType::of::<A6000>();
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
 pub struct Settings {
     /// The last byte of each frame sent: the constant 0x3A, or the XOR of the bytes before it.
-    #[serde(default)]
     checksum: frame::Checksum,
+    /// How much longer than the port's timeout the unit may take to acknowledge a switch, a mode or a resolution.
+    #[schemars(range(max = 60_000))]
+    switch_timeout_ms: u32,
+    /// The windows' level at a `brightness` of 100.
+    #[schemars(range(min = 1))]
+    full_brightness: u8,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Settings { checksum: frame::Checksum::default(), switch_timeout_ms: 3000, full_brightness: 255 }
+    }
 }
 
 /// It keeps no status: the front panel can change any of it, so limits are checked against a fresh one.
@@ -56,6 +68,7 @@ impl Driver for A6000 {
         broadcast: None,
         replies: true,
         replies_only_alone: false,
+        has_network: true,
     };
 
     fn new(settings: Settings, _profile: &Profile) -> Result<Self, String> {

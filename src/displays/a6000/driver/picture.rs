@@ -184,7 +184,8 @@ impl Command<A6000> for Brightness {
 
     /// It acts on the windows, since the ports' levels are what matches the LED panels to each other.
     async fn run(self, cx: Cx) -> Outcome {
-        let all = Some(((u32::from(self.percent) * 255 + 50) / 100) as u8);
+        let full = u32::from(cx.driver().settings.full_brightness);
+        let all = Some(((u32::from(self.percent) * full + 50) / 100) as u8);
         let table = Levels { all, ..Levels::default() };
         write(&cx, SetWindowBrightness { mask: Mask::default(), table }).await.map(|()| None)
     }

@@ -98,7 +98,7 @@ impl SetResolution {
 impl Write for SetResolution {
     const CODE: u8 = 0x1F;
     const SPEC: Spec = Spec::one_shot("set_resolution").main("resolution");
-    const IMPACT: Impact = Impact::Rebuild;
+    const IMPACT: Impact = Impact::Switch;
 
     async fn prepare(&mut self, cx: &Cx) -> Result<(), Error> {
         match self.resolution.format() {

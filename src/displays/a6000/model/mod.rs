@@ -80,11 +80,23 @@ struct Processor {
     hardware: Hardware,
     memory: Memory,
     busy_until: Option<Instant>,
+    quirks: Quirks,
+}
+
+/// The ways in which a real unit may differ from this model's reading of the manual.
+#[derive(Default)]
+struct Quirks {
+    /// It acknowledges a switch or a recalled mode only when that is done.
+    slow_ack: bool,
+    /// The modes that only hold copies have 0xFF as their inputs.
+    unset_inputs: bool,
+    /// Levels above 128 wash the bright parts of the picture out.
+    clips_highlights: bool,
 }
 
 impl Processor {
     fn new(address: u8, hardware: Hardware) -> Self {
-        Processor { address, hardware, memory: Memory::factory(), busy_until: None }
+        Processor { address, hardware, memory: Memory::factory(), busy_until: None, quirks: Quirks::default() }
     }
 
     fn is_busy(&self, now: Instant) -> bool {
@@ -168,6 +180,9 @@ impl Model for Processor {
             return Response::default();
         }
         match self.answer(frame, now) {
+            Ok(reply) if self.quirks.slow_ack && matches!(frame[5] & !ACKNOWLEDGE, 0x01..=0x03 | 0x0D | 0x11) => {
+                Response { reply, delay: self.hardware.switch_time, ..Response::default() }
+            }
             Ok(reply) => Response { reply, ..Response::default() },
             Err(fault) => {
                 let (code, cause) = fault.code_and_cause();
@@ -189,6 +204,11 @@ impl Model for Processor {
 
     fn render(&mut self, now: Instant) -> Picture {
         self.draw(now)
+    }
+
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        let Quirks { slow_ack, unset_inputs, clips_highlights } = &mut self.quirks;
+        vec![("slow_ack", slow_ack), ("unset_inputs", unset_inputs), ("clips_highlights", clips_highlights)]
     }
 
     fn assume_address(&mut self, address: u32) {

@@ -22,6 +22,11 @@ impl Processor {
             // The five zeros are the HDR values, which no command sets.
             (0x07, 0) => [&memory.settings[..BORDERS], &[0; 5], &memory.settings[OUTPUTS[0]..]].concat(),
             (0x08, 0) => memory.settings[BORDERS..MODES].to_vec(),
+            (0x09, 0) if self.quirks.unset_inputs => {
+                let mut settings = memory.settings;
+                (13..16).for_each(|mode| put(&mut settings, MODES + 10 * mode, &[0xFF; 4]));
+                settings.to_vec()
+            }
             (0x09, 0) => memory.settings.to_vec(),
             _ => return Err(Fault::Range("there is no such read")),
         })

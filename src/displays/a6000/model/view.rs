@@ -123,6 +123,7 @@ impl Processor {
             "output_mode": memory.output_mode,
             "resolution": format!("{width}x{height}@{rate}"),
             "brightness": memory.settings[WINDOW_BRIGHTNESS],
+            "washed_out": self.quirks.clips_highlights && memory.settings[WINDOW_BRIGHTNESS] > 128,
             "output_brightness": OUTPUTS.map(|card| memory.settings[card + OUTPUT_BRIGHTNESS]),
             "inputs": ([0, 1, 2, 3].map(|card| self.input(card))),
             "windows": self.windows(),

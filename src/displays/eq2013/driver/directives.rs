@@ -156,7 +156,8 @@ impl Directives {
     }
 
     pub async fn send(self, cx: &Cx<Eq2013>) -> Outcome {
-        let body = self.body(|text| cx.encode_text(text, TEXT_RULES))?;
+        let line_break = cx.driver().settings.line_break;
+        let body = self.body(|text| Ok(line_break.apply(&cx.encode_text(text, TEXT_RULES)?)))?;
         let warnings: BTreeSet<_> = self.spans.iter().filter_map(|span| PALETTE.warning(span.color?)).collect();
         warnings.into_iter().for_each(|warning| cx.warn(warning));
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();

@@ -1,17 +1,51 @@
-//! The replies of real cards, on which the manual is silent.
+//! What the manual leaves open: the replies of real cards, and the line break.
 
 use std::time::Duration;
 
-use crate::protocol::{Exchange, Nature, Scan};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::protocol::{Exchange, LateReply, Nature, Scan};
 
 const REPLIES: [&[u8; 8]; 2] = [b"##FOK$$$", b"##KOK$$$"];
 /// Some cards end the reply after the first `$`.
 const SHORT_REPLY: usize = 6;
+/// Most cards answer in this time, and one that never does is held up no longer.
 const REPLY_TIME: Duration = Duration::from_millis(150);
+/// Public drivers wait up to a second.
+const SLOWEST_REPLY: Duration = Duration::from_millis(1200);
+
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LineBreak {
+    Lf,
+    Crlf,
+    Escaped,
+}
+
+impl LineBreak {
+    /// No byte of a GB2312 character is ASCII, so bytes can be replaced one by one.
+    pub fn apply(self, text: &[u8]) -> Vec<u8> {
+        const WIDE_BACKSLASH: &[u8] = b"\xA3\xDC";
+        let replace = |byte| match (self, byte) {
+            (LineBreak::Crlf, &b'\n') => b"\r\n",
+            (LineBreak::Escaped, b'\n') => br"\n",
+            (LineBreak::Escaped, b'\\') => WIDE_BACKSLASH,
+            _ => std::slice::from_ref(byte),
+        };
+        text.iter().flat_map(replace).copied().collect()
+    }
+}
 
 pub fn exchange(bytes: Vec<u8>, nature: Nature, replies: bool) -> Exchange {
-    let exchange = Exchange::new(bytes, nature);
-    if replies { exchange.reply(scan_reply) } else { exchange.perhaps_reply(REPLY_TIME, scan_reply) }
+    let digits = bytes.get(2..5).and_then(|digits| std::str::from_utf8(digits).ok());
+    let address = digits.and_then(|digits| digits.parse().ok()).unwrap_or_default();
+    let exchange =
+        Exchange { late_reply: Some(LateReply { address, within: SLOWEST_REPLY }), ..Exchange::new(bytes, nature) };
+    match replies {
+        true => Exchange { patience: SLOWEST_REPLY, ..exchange.reply(scan_reply) },
+        false => exchange.perhaps_reply(REPLY_TIME, scan_reply),
+    }
 }
 
 /// A short reply is whole as it stands. If `$$` follows after all, no matcher takes it for a reply.

@@ -29,11 +29,13 @@ pub struct Settings {
     /// The panel's height in dots.
     #[schemars(range(min = 1, max = 1024))]
     height: u16,
+    /// How a line break is sent: as the byte 0x0A, as 0x0D 0x0A, or as a backslash and an `n`.
+    line_break: frame::LineBreak,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Settings { width: 64, height: 32 }
+        Settings { width: 64, height: 32, line_break: frame::LineBreak::Lf }
     }
 }
 
@@ -55,6 +57,7 @@ impl Driver for Eq2013 {
         broadcast: None,
         replies: false,
         replies_only_alone: false,
+        has_network: true,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {

@@ -4,7 +4,7 @@ mod render;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -16,6 +16,7 @@ use crate::sim::{Model, Picture, Response, Setup};
 const SWITCH_BYTES: usize = 10;
 const LONGEST_FRAME: usize = 4096;
 const LAST_PROGRAM: u16 = 99;
+const SLOW_REPLY: Duration = Duration::from_millis(400);
 
 pub fn build(setup: &Setup) -> Box<dyn Model> {
     let side = |key: &str| setup.settings[key].as_u64().unwrap_or(1).clamp(1, 9999) as u16;
@@ -29,6 +30,7 @@ pub fn build(setup: &Setup) -> Box<dyn Model> {
         program: 1,
         shows_program: false,
         flash_writes: 0,
+        quirks: Quirks { escaped_break: setup.settings["line_break"] == "escaped", ..Quirks::default() },
     })
 }
 
@@ -45,6 +47,20 @@ struct Card {
     /// A stored program covers the zones.
     shows_program: bool,
     flash_writes: u64,
+    quirks: Quirks,
+}
+
+/// The ways in which a real card may differ from this model's reading of the manual.
+#[derive(Clone, Copy, Default)]
+struct Quirks {
+    /// A backslash and an `n` break the line, and the byte 0x0A does nothing.
+    escaped_break: bool,
+    /// Of a long text, it shows only the first page.
+    no_paging: bool,
+    /// A stored program goes on playing over the zones.
+    program_stays: bool,
+    slow_reply: bool,
+    no_reply: bool,
 }
 
 #[derive(Clone, Serialize)]
@@ -109,7 +125,7 @@ impl Card {
             return Ok(b"##KOK$$$");
         }
         // A faulty frame changes nothing.
-        let mut card = Card { shows_program: false, ..self.clone() };
+        let mut card = Card { shows_program: self.quirks.program_stays, ..self.clone() };
         card.follow(body, now)?;
         *self = card;
         Ok(b"##FOK$$$")
@@ -133,14 +149,17 @@ impl Card {
                 self.directive(&mut body, now)?;
                 continue;
             }
-            let selected = self.selected;
+            let (selected, mut text) = (self.selected, text(&mut body)?);
+            if self.quirks.escaped_break {
+                text = text.replace('\n', "").replace("\\n", "\n");
+            }
             let zone = self.zone(now);
             // A frame's text replaces what the zone held before.
             if !written.contains(&selected) {
                 written.push(selected);
                 (zone.spans, zone.since) = (Vec::new(), now);
             }
-            zone.spans.push(Span { text: text(&mut body)?, color: zone.color, font_size: zone.font_size });
+            zone.spans.push(Span { text, color: zone.color, font_size: zone.font_size });
         }
         Ok(())
     }
@@ -225,6 +244,10 @@ impl Model for Card {
 
     fn handle(&mut self, frame: &[u8], now: Instant) -> Response {
         match self.carry_out(frame, now) {
+            Ok(_) if self.quirks.no_reply => Response::default(),
+            Ok(reply) if self.quirks.slow_reply => {
+                Response { reply: reply.into(), delay: SLOW_REPLY, ..Response::default() }
+            }
             Ok(reply) => Response { reply: reply.into(), ..Response::default() },
             Err(violation) => Response { violations: vec![violation], ..Response::default() },
         }
@@ -246,6 +269,17 @@ impl Model for Card {
             "saved": self.saved,
             "flash_writes": self.flash_writes,
         })
+    }
+
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        let Quirks { escaped_break, no_paging, program_stays, slow_reply, no_reply } = &mut self.quirks;
+        vec![
+            ("escaped_break", escaped_break),
+            ("no_paging", no_paging),
+            ("program_stays", program_stays),
+            ("slow_reply", slow_reply),
+            ("no_reply", no_reply),
+        ]
     }
 
     fn render(&mut self, now: Instant) -> Picture {

@@ -55,7 +55,7 @@ pub fn panel(card: &Card, now: Instant) -> Picture {
         return panel;
     }
     for zone in card.zones.values().filter(|zone| !zone.spans.is_empty()) {
-        panel.paste(&draw_zone(zone, now), zone.area[0].into(), zone.area[1].into());
+        panel.paste(&draw_zone(card, zone, now), zone.area[0].into(), zone.area[1].into());
     }
     panel
 }
@@ -68,7 +68,7 @@ pub fn reading(card: &Card, now: Instant) -> Reading {
         let window = Rect { x, y, width, height };
         let scrolling = Scrolling { sideways: zone.effect == SCROLL_LEFT, vertically: zone.effect == SCROLL_UP };
         let lines = break_lines(zone, width);
-        let shown = if scrolling.vertically { &lines } else { page(zone, &lines, now).0 };
+        let shown = if scrolling.vertically { &lines } else { page(card, zone, &lines, now).0 };
         let mut top = y + if scrolling.vertically { 0 } else { top_of(zone, shown) };
         let rows = shown.iter().map(|line| {
             top += line.height;
@@ -90,7 +90,7 @@ fn step_ms(zone: &Zone) -> i64 {
 }
 
 /// The lines whose turn it is, and how far right and down they still are from their place.
-fn page<'a>(zone: &Zone, lines: &'a [Line], now: Instant) -> (&'a [Line], (i32, i32)) {
+fn page<'a>(card: &Card, zone: &Zone, lines: &'a [Line], now: Instant) -> (&'a [Line], (i32, i32)) {
     let (width, height) = (i32::from(zone.area[2]), i32::from(zone.area[3]));
     let (from_x, from_y) = match zone.effect {
         2 => (width, 0),
@@ -99,7 +99,8 @@ fn page<'a>(zone: &Zone, lines: &'a [Line], now: Instant) -> (&'a [Line], (i32, 
         5 => (0, -height),
         _ => (0, 0),
     };
-    let pages = paginate(lines, height);
+    let mut pages = paginate(lines, height);
+    pages.truncate(if card.quirks.no_paging { 1 } else { usize::MAX });
     let entry_ms = i64::from((from_x + from_y).abs()) * step_ms(zone);
     let page_ms = entry_ms + (i64::from(zone.hold_tenths) * 100).max(500);
     // The first page starts in place, so that a preview made on its arrival shows it.
@@ -112,7 +113,7 @@ fn top_of(zone: &Zone, page: &[Line]) -> i32 {
     offset(zone.vertical_align, i32::from(zone.area[3]) - total_height(page))
 }
 
-fn draw_zone(zone: &Zone, now: Instant) -> Picture {
+fn draw_zone(card: &Card, zone: &Zone, now: Instant) -> Picture {
     let (width, height) = (i32::from(zone.area[2]), i32::from(zone.area[3]));
     let mut picture = Picture::new(width as u32, height as u32, DARK);
     let travelled = |lap: i32| (elapsed_ms(zone, now) / step_ms(zone) % i64::from(lap)) as i32;
@@ -132,7 +133,7 @@ fn draw_zone(zone: &Zone, now: Instant) -> Picture {
         }
         BLINK if elapsed_ms(zone, now) / 500 % 2 == 1 => {}
         _ => {
-            let (page, (right, down)) = page(zone, &lines, now);
+            let (page, (right, down)) = page(card, zone, &lines, now);
             draw_lines(&mut picture, zone, page, right, top_of(zone, page) + down);
         }
     }

@@ -40,6 +40,17 @@ pub struct Bitmap {
     pub warning: Option<String>,
 }
 
+impl Bitmap {
+    /// The same picture in 24 bits a pixel.
+    pub fn without_palette(self) -> Result<Bitmap, Error> {
+        let mut file = std::io::Cursor::new(Vec::new());
+        image::load_from_memory_with_format(&self.file, image::ImageFormat::Bmp)
+            .and_then(|picture| picture.into_rgb8().write_to(&mut file, image::ImageFormat::Bmp))
+            .map_err(|error| Error::invalid(format!("the image can't be written in 24 bits: {error}")))?;
+        Ok(Bitmap { file: file.into_inner(), ..self })
+    }
+}
+
 pub fn convert(file: &[u8], wanted: Wanted) -> Result<Bitmap, Error> {
     let (picture, mut warning) = match image_file::decode(file)? {
         picture if picture.color().has_alpha() => {

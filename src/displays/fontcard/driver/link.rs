@@ -8,10 +8,11 @@ use serde_json::json;
 use super::frame::{BROADCAST, Frame, refusal};
 use super::lookup::if_understood;
 use super::request::Answer;
-use super::{Card, power};
+use super::{Card, crc_check, power};
 use crate::protocol::{Code, Driver, Effect, Error, Exchange, Nature, Purpose};
 
 const POWER: u16 = 0x007A;
+const CREATE_ZONE: u16 = 0x0303;
 const GET_SILENT_MODE: u16 = 0x0076;
 const ANSWERED_IN_SILENT_MODE: [u16; 7] = [0x0001, 0x0004, 0x001D, 0x001E, GET_SILENT_MODE, 0x0077, 0x0504];
 /// These name their card in the content.
@@ -158,9 +159,23 @@ async fn send_in_transfer(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec
 
 async fn send_now(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
     let query = (packet.is_query && packet.code != GET_SILENT_MODE).then_some(packet.code);
-    let result = cx.exchange(exchange_for(cx, packet)?).await.and_then(|reply| reply.as_deref().map(read).transpose());
+    let mut result = transmit(cx, packet.clone()).await;
+    // A card must get nothing else during a transfer, and the packet that opened that was understood.
+    if transfer_left(cx).is_none() && crc_check::is_to_blame(cx, &result).await {
+        result = transmit(cx, packet).await;
+    }
     cx.driver().doubts.note(query, &result, cx.now());
     result
+}
+
+async fn transmit(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, Error> {
+    let zone_exists = (packet.code == CREATE_ZONE).then(|| u32::from(cx.driver().settings.zone_exists_error));
+    match cx.exchange(exchange_for(cx, packet)?).await?.as_deref().map(read).transpose() {
+        Err(error) if zone_exists.is_some() && error.device_code == zone_exists => {
+            Err(Error::device(refusal::EXISTS, "it exists already"))
+        }
+        result => result,
+    }
 }
 
 fn read(reply: &[u8]) -> Result<Answer<Vec<u8>>, Error> {
@@ -176,10 +191,11 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
         return Err(Error::unsupported("the card doesn't answer this in silent mode; see set_silent_mode"));
     }
     let is_due_off = power::is_due_off(cx);
-    let mut card = cx.driver();
-    card.transaction = card.transaction.wrapping_add(1);
+    let with_crc = crc_check::sends_crc(cx);
+    let transaction = cx.driver().next_transaction();
+    let card = cx.driver();
     let destination = if BY_UID.contains(&code) { BROADCAST } else { cx.address() as u16 };
-    let frame = Frame { destination, source: 0, transaction: card.transaction, code, content: &content };
+    let frame = Frame { destination, source: 0, transaction, code, content: &content };
     let is_unrepeatable = TRANSFERS.contains(&code) || UNREPEATABLE.contains(&code);
     let nature = match (is_query, is_unrepeatable) {
         (true, _) => Nature::Read,
@@ -189,7 +205,7 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
     let exchange = Exchange {
         tagged: true,
         patience: if writes_flash { FLASH_PATIENCE } else { Duration::ZERO },
-        ..Exchange::new(frame.to_bytes(card.settings.crc), nature)
+        ..Exchange::new(frame.to_bytes(with_crc), nature)
     };
     let wakes = code == POWER && content != [0];
     // Each timeout of a poll would be an outage, after which all polls run again.

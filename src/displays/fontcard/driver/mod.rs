@@ -5,6 +5,7 @@ mod batch;
 mod bitmap;
 mod clock;
 mod codec;
+mod crc_check;
 mod decode;
 mod drawing;
 mod effects;
@@ -85,7 +86,7 @@ pub struct Settings {
     /// The screen's height in pixels; asked of the card when absent.
     #[schemars(range(min = 1))]
     pub height: Option<u16>,
-    /// Whether requests carry a CRC.
+    /// Whether requests carry a CRC, unless the card turns out not to take one.
     crc: bool,
     /// Whether to keep the card's clock at the host's local time.
     set_clock: bool,
@@ -97,6 +98,15 @@ pub struct Settings {
     /// Sends the standing content again at this interval; 0 means never.
     #[schemars(range(max = 86400))]
     repaint_interval_s: u32,
+    /// How slowly `text` scrolls, unless it says so itself.
+    slowness: u16,
+    /// Whether polls read the brightness; false for a card that doesn't give back what was set.
+    read_brightness: bool,
+    /// The error number with which the card refuses a zone that exists.
+    #[schemars(range(min = 1))]
+    zone_exists_error: u16,
+    /// Whether images are uploaded with a palette, rather than in 24 bits.
+    image_palette: bool,
 }
 
 impl Default for Settings {
@@ -109,6 +119,10 @@ impl Default for Settings {
             locale: None,
             clear_before_text: false,
             repaint_interval_s: 0,
+            slowness: effects::USUAL_SLOWNESS,
+            read_brightness: true,
+            zone_exists_error: frame::refusal::EXISTS as u16,
+            image_palette: true,
         }
     }
 }
@@ -118,6 +132,7 @@ pub struct Fontcard {
     settings: Settings,
     replies: bool,
     transaction: u16,
+    crc: crc_check::Knowledge,
     standby: bool,
     /// When the card's standby was last set or seen.
     standby_seen: Option<Instant>,
@@ -157,6 +172,11 @@ impl Fontcard {
         }
     }
 
+    fn next_transaction(&mut self) -> u16 {
+        self.transaction = self.transaction.wrapping_add(1);
+        self.transaction
+    }
+
     /// Whether the card leaves ordinary queries unanswered.
     fn is_mute(&self) -> bool {
         self.standby || self.silent
@@ -181,6 +201,7 @@ impl Driver for Fontcard {
         broadcast: Some(BROADCAST as u32),
         replies: true,
         replies_only_alone: false,
+        has_network: true,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {

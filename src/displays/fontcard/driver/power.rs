@@ -317,7 +317,8 @@ impl Command<Fontcard> for GetStatus {
         };
         let mut status = json!({"standby": false, "silent": silent});
         if !silent {
-            if let Some(Level { level, percent }) = look_up(&cx, GetBrightness {}).await? {
+            let reads_brightness = cx.driver().settings.read_brightness;
+            if reads_brightness && let Some(Level { level, percent }) = look_up(&cx, GetBrightness {}).await? {
                 (status["brightness_level"], status["brightness_percent"]) = (level.into(), percent.into());
             }
             text::check_scrolling(&cx).await?;

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::codec::Counted;
 use super::drawing::{BOXES, DrawText};
-use super::effects::{Arrival, Departure, TextEntry, TextExit, USUAL_SLOWNESS};
+use super::effects::{Arrival, Departure, TextEntry, TextExit};
 use super::fields::{Area, Look, Seconds};
 use super::frame::refusal::{EXISTS, NO_PROGRAM, NO_ZONE};
 use super::link::{self, Packet};
@@ -44,13 +44,8 @@ pub struct Text {
     /// Moves the text through the screen from right to left, on one line.
     #[serde(default)]
     scroll: bool,
-    /// The larger, the slower it scrolls.
-    #[serde(default = "usual_slowness")]
-    slowness: u16,
-}
-
-fn usual_slowness() -> u16 {
-    USUAL_SLOWNESS
+    /// The larger, the slower it scrolls. By default as the device's key `slowness` says, which is 3.
+    slowness: Option<u16>,
 }
 
 impl Text {
@@ -71,11 +66,12 @@ impl Text {
         }
     }
 
-    fn program(&self) -> PlayText {
+    fn program(&self, cx: &Card) -> PlayText {
+        let slowness = self.slowness.unwrap_or(cx.driver().settings.slowness);
         let body = TextBody {
             look: Look { single_line: true, ..self.look },
-            arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: self.slowness, hold_s: Seconds(0.0) },
-            departure: Departure { exit: TextExit::MoveLeft, exit_slowness: self.slowness, times: None },
+            arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: slowness, hold_s: Seconds(0.0) },
+            departure: Departure { exit: TextExit::MoveLeft, exit_slowness: slowness, times: None },
             text: Counted(self.text.replace("\r\n", " ").replace(['\r', '\n'], " ")),
         };
         PlayText { zone: Zones::ALL, save: Save(false), body }
@@ -105,7 +101,7 @@ impl Text {
 
     async fn show_scrolling(&self, cx: &Card, screen: Area) -> Result<(), Error> {
         // Compiled before the zone is known, so that a text which is refused changes nothing.
-        let mut program = compile(&self.program(), cx)?;
+        let mut program = compile(&self.program(cx), cx)?;
         // Made anew each time, the zone fits the screen and is there even if the card has restarted.
         stop_scrolling(cx).await?;
         let (zone, is_sure) = free_zone(cx).await?;

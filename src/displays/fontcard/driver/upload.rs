@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::bitmap::{self, Fit, MAX_SIDE, Wanted};
+use super::bitmap::{self, Bitmap, Fit, MAX_SIDE, Wanted};
 use super::codec::{Pack, Unpack};
 use super::files::{self, DeleteFont, DeleteImage, Image};
 use super::frame::refusal::EXISTS;
@@ -191,7 +191,9 @@ impl Command<Fontcard> for UploadImage {
             None => look_up(&cx, GetPanel {}).await?.map_or(Colors::Full, |panel| panel.colors),
         };
         let wanted = Wanted { width, height, fit, colors, screen: (screen.width.into(), screen.height.into()) };
-        let bitmap = cx.offload(move || bitmap::convert(&picture, wanted)).await?;
+        let takes_palette = cx.driver().settings.image_palette;
+        let finish = move |bitmap: Bitmap| if takes_palette { Ok(bitmap) } else { bitmap.without_palette() };
+        let bitmap = cx.offload(move || bitmap::convert(&picture, wanted).and_then(finish)).await?;
         if let Some(warning) = &bitmap.warning {
             cx.warn(warning);
         }

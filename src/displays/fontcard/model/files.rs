@@ -84,6 +84,7 @@ impl Font {
 pub struct Image {
     pub width: u32,
     pub height: u32,
+    pub has_palette: bool,
     info_header: [u8; 40],
     file: Vec<u8>,
 }
@@ -101,7 +102,7 @@ impl Image {
         if u64::from(width) * u64::from(height) > MAX_DOTS.into() {
             return Err(Refusal::BadImage.into());
         }
-        let image = Image { width, height, info_header, file };
+        let image = Image { width, height, has_palette: depth < 16, info_header, file };
         image.decode().ok_or_else(not_bmp)?;
         Ok(image)
     }

@@ -37,6 +37,7 @@ pub struct Request<'a> {
     destination: u16,
     source: u16,
     transaction: u16,
+    pub has_crc: bool,
     pub code: u16,
     pub content: &'a [u8],
     /// Why the card won't act on it.
@@ -51,7 +52,8 @@ impl<'a> Request<'a> {
         if usize::from(control & LENGTH_BITS) + UNCOUNTED != frame.len() {
             return None;
         }
-        let flaw = if control & HAS_CRC != 0 && CRC.checksum(checked) != u16::from_le_bytes(*crc) {
+        let has_crc = control & HAS_CRC != 0;
+        let flaw = if has_crc && CRC.checksum(checked) != u16::from_le_bytes(*crc) {
             Some((Refusal::BadCrc, "the CRC is wrong"))
         } else if control & RESERVED_BITS != 0 {
             Some((Refusal::BadPacket, "reserved bits of CTRL are set"))
@@ -60,7 +62,7 @@ impl<'a> Request<'a> {
         } else {
             None
         };
-        Some(Request { destination, source, transaction, code, content: fields.rest(), flaw })
+        Some(Request { destination, source, transaction, has_crc, code, content: fields.rest(), flaw })
     }
 
     /// Another card's reply on the same bus is for no card.

@@ -13,6 +13,7 @@ mod layout;
 mod playback;
 mod points;
 mod programs;
+mod quirks;
 mod screen;
 mod settings;
 mod speech;
@@ -50,6 +51,7 @@ pub fn build(setup: &Setup) -> Box<dyn Model> {
 
 struct Card {
     uid: [u8; 8],
+    quirks: quirks::Quirks,
     locale: u16,
     factory_size: (u16, u16),
     settings: Settings,
@@ -86,6 +88,7 @@ impl Card {
         Card {
             // At the factory address, this is the card of the manual's examples.
             uid: (0x4A01_F8AD_1B46_E7E6 ^ u64::from(address ^ FACTORY_ADDRESS)).to_be_bytes(),
+            quirks: Default::default(),
             locale: number("locale").unwrap_or(936),
             factory_size: size,
             pens: settings.pens.clone(),
@@ -201,8 +204,13 @@ impl Card {
     fn answer(&mut self, request: &Request) -> Vec<u8> {
         // The reply follows the settings from before the command.
         let (address, is_silent, reboots) = (self.settings.address, self.settings.is_silent, self.reboots);
+        if request.has_crc && self.quirks.ignores_crc {
+            return Vec::new();
+        }
+        let was_on = self.is_on;
         self.events.quiet_since = Some(self.now);
         let outcome = match request.flaw {
+            _ if request.has_crc && self.quirks.refuses_crc => Err(Refusal::BadCrc.into()),
             Some((refusal, rule)) => {
                 self.violate(request.code, rule);
                 Err(refusal.into())
@@ -212,7 +220,8 @@ impl Card {
                 self.execute(request.code, request.content)
             }
         };
-        if is_silent && !ANSWERED_IN_SILENT_MODE.contains(&request.code) {
+        let sleeps = self.quirks.silent_standby && !was_on && !self.is_on;
+        if sleeps || (is_silent && !ANSWERED_IN_SILENT_MODE.contains(&request.code)) {
             return Vec::new();
         }
         let mut reply = match outcome {
@@ -242,7 +251,7 @@ impl Model for Card {
             Some(_) => {}
             None => self.violations.push("a frame's length and its start and end marks disagree".into()),
         }
-        Response { reply, pause: Duration::ZERO, violations: std::mem::take(&mut self.violations) }
+        Response { reply, violations: std::mem::take(&mut self.violations), ..Response::default() }
     }
 
     fn power_cycle(&mut self, now: Instant) {
@@ -258,6 +267,10 @@ impl Model for Card {
     fn render(&mut self, now: Instant) -> Picture {
         self.advance(now);
         self.lit_dots().as_leds()
+    }
+
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        self.quirks.switches()
     }
 
     fn baud(&self) -> Option<u32> {

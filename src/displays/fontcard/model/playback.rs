@@ -64,7 +64,7 @@ fn phases(motion: Motion, home: Rect, zone: Rect) -> [Phase; 4] {
     let moving = |place: [Rect; 2], shown_width: [i32; 2], speed: u16| {
         let [from, to] = place;
         let dots = from.x.abs_diff(to.x) + from.y.abs_diff(to.y) + shown_width[0].abs_diff(shown_width[1]);
-        Phase { time: u64::from(dots) * u64::from(speed.max(1)) * 10, place, shown_width, blink_time: None }
+        Phase { time: u64::from(dots) * u64::from(speed.max(1)) * motion.step_ms, place, shown_width, blink_time: None }
     };
     let still = |time, blink_time| Phase { time, place: [rest; 2], shown_width: [zone.width; 2], blink_time };
     let blink_time = u64::from(motion.blink_time.max(1)) * 10;

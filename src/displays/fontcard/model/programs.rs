@@ -91,6 +91,8 @@ pub struct Motion {
     pub exit: u16,
     pub exit_speed: u16,
     pub times: u16,
+    /// The unit of the speeds, in milliseconds a dot.
+    pub step_ms: u64,
 }
 
 impl Motion {
@@ -113,7 +115,7 @@ impl Motion {
         require(code != TEXT || [highlight, blinks, blink_time] == [0; 3], "text has no highlight")?;
         let blinks = blinks * within("HIGHLIGHT", highlight, 0..=1)?;
         let times = within("TIMES", times, 1..=u16::MAX)?;
-        Ok(Motion { entry, entry_speed, hold, blinks, blink_time, exit, exit_speed, times })
+        Ok(Motion { entry, entry_speed, hold, blinks, blink_time, exit, exit_speed, times, step_ms: 10 })
     }
 }
 
@@ -152,6 +154,11 @@ impl Card {
         let pattern = |fields: &mut Fields| fields.text(2..=256, self.charset());
         let offset = if matches!(code, TEXT | IMAGE) { 0 } else { fields.i32()? };
         let motion = matches!(code, TEXT | IMAGE | MOVING_CLOCK).then(|| Motion::read(code, fields)).transpose()?;
+        let motion = motion.map(|motion| Motion {
+            step_ms: if self.quirks.fast_scroll { 1 } else { motion.step_ms },
+            blinks: if self.quirks.no_blinking { 0 } else { motion.blinks },
+            ..motion
+        });
         let content = match code {
             TEXT => Content::Text(fields.text(1..=1200, self.charset())?),
             IMAGE => self.read_picture(fields)?,
@@ -188,7 +195,7 @@ impl Card {
             let slot = Slot { is_saved: zone.is_saved && program.style & SAVED != 0, number };
             let waits = slot.is_saved && program.style & QUEUED != 0 && !zone.programs.is_empty();
             if !waits {
-                (zone.first, zone.since) = (Some(slot), self.now);
+                (zone.first, zone.since, zone.is_overdrawn) = (Some(slot), self.now, false);
                 self.screen.fill(zone.area, BLACK);
             }
             zone.programs.insert(slot, program.clone());

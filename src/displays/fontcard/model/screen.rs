@@ -71,6 +71,18 @@ impl Screen {
         self.printed.add(block.rows(place, panel_colors), window, Scrolling::default());
     }
 
+    /// Draws text, and leaves the rest of its box as it is.
+    fn overprint(&mut self, block: &Block, format: Format, area: Rect, panel_colors: usize) {
+        let Some(window) = area.overlap(self.bounds()) else { return };
+        let place = format.place(block, area);
+        let rows = block.rows(place, panel_colors);
+        for cell in rows.iter().flatten().filter_map(|piece| piece.area.overlap(window)) {
+            self.fill(cell, BLACK);
+            draw_clipped(&mut self.dots, block, place, cell);
+        }
+        self.printed.add(rows, window, Scrolling::default());
+    }
+
     fn shift(&mut self, area: Rect, by: (i32, i32)) {
         let Some(area) = area.overlap(self.bounds()) else { return };
         let mut moved = Picture::new(area.width as u32, area.height as u32, BLACK);
@@ -135,7 +147,14 @@ impl Card {
     fn draw_text(&mut self, fields: &mut Fields) -> Result<(), Fault> {
         let (area, format) = (read_rect(fields)?, Format::read(fields, Format::TEXT_BITS)?);
         let block = self.text_block(&fields.text(1..=1200, self.charset())?, format, area);
-        self.screen.show(&block, format, area, self.pens.panel_colors());
+        let panel_colors = self.pens.panel_colors();
+        match self.quirks.keeps_box {
+            true => self.screen.overprint(&block, format, area, panel_colors),
+            false => self.screen.show(&block, format, area, panel_colors),
+        }
+        for zone in self.zones.0.values_mut().filter(|zone| zone.area.touches(area)) {
+            zone.is_overdrawn = self.quirks.text_over_zones;
+        }
         Ok(())
     }
 }

@@ -132,6 +132,7 @@ impl Card {
             0x001F => Ok(words(&[settings.size.0, settings.size.1])),
             0x0023..=0x0026 => self.pen_command(Pen::Wiring, code - 0x0023, fields),
             0x0027 => Ok(words(&[settings.scan_frequency])),
+            0x0037 if self.quirks.stale_brightness => Ok(settings.pens.get(Pen::Brightness)),
             0x0035..=0x0038 => self.pen_command(Pen::Brightness, code - 0x0035, fields),
             0x003D..=0x0040 => self.pen_command(Pen::Font, code - 0x003D, fields),
             0x0041..=0x0044 => self.pen_command(Pen::TextColor, code - 0x0041, fields),

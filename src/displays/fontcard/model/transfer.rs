@@ -95,7 +95,10 @@ impl Card {
             Target::Firmware => self.files.firmware = Some(crc),
             Target::Font(id) => drop(self.files.fonts.insert(id, Font::parse(&file)?)),
             Target::Batch(name) => drop(self.files.batches.insert(name, Batch::parse(file)?)),
-            Target::Image(id) => drop(self.files.images.insert(id, Image::parse(file)?)),
+            Target::Image(id) => match Image::parse(file)? {
+                image if image.has_palette && self.quirks.no_palettes => return Err(Refusal::BadImage.into()),
+                image => drop(self.files.images.insert(id, image)),
+            },
         }
         self.wrote_flash()
     }

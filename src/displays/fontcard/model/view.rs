@@ -63,7 +63,14 @@ impl Card {
                 Content::QrCode { text, .. } => ("qr_code", json!(text)),
                 _ => (program.kind, json!(self.program_text(program))),
             };
-            json!({"number": slot.number, "saved": slot.is_saved, "kind": kind, "content": content})
+            json!({
+                "number": slot.number,
+                "saved": slot.is_saved,
+                "kind": kind,
+                "content": content,
+                "ms_per_dot": program.motion.map(|motion| u64::from(motion.entry_speed.max(1)) * motion.step_ms),
+                "blinks": program.motion.is_some_and(|motion| motion.blinks > 0),
+            })
         };
         json!({
             "id": id,
@@ -85,7 +92,7 @@ impl Card {
             return Reading::default();
         }
         let mut reading = self.screen.reading();
-        for zone in self.zones.0.values() {
+        for zone in self.zones.0.values().filter(|zone| !zone.is_overdrawn) {
             self.read_zone(zone, &mut reading);
         }
         reading
@@ -98,7 +105,7 @@ impl Card {
         if !self.is_lit() {
             return panel;
         }
-        for zone in self.zones.0.values() {
+        for zone in self.zones.0.values().filter(|zone| !zone.is_overdrawn) {
             self.draw_zone(zone, &mut dots);
         }
         // The eye sees a dimmed LED as brighter than its share of the time.

@@ -33,6 +33,8 @@ pub struct Zone {
     /// The program with which play began at `since`. None is the first.
     pub first: Option<Slot>,
     pub since: Instant,
+    /// Immediate text shows in its place, until its next program.
+    pub is_overdrawn: bool,
 }
 
 /// Temporary and saved programs are numbered apart, and the temporary ones sort first.
@@ -48,7 +50,7 @@ impl Zones {
         for zone in self.0.values_mut() {
             zone.programs.retain(|slot, _| slot.is_saved);
             zone.programs.values_mut().for_each(|program| program.loaded = at);
-            (zone.first, zone.since) = (None, at);
+            (zone.first, zone.since, zone.is_overdrawn) = (None, at, false);
         }
     }
 
@@ -136,9 +138,12 @@ impl Card {
             return Err(Refusal::OutOfRange.into());
         }
         if !replaces && self.zones.0.contains_key(&id) {
-            return Err(Refusal::AlreadyExists.into());
+            return Err(
+                if self.quirks.other_zone_error { Refusal::BadParameter } else { Refusal::AlreadyExists }.into()
+            );
         }
-        let zone = Zone { area, is_saved, programs: BTreeMap::new(), first: None, since: self.now };
+        let zone =
+            Zone { area, is_saved, programs: BTreeMap::new(), first: None, since: self.now, is_overdrawn: false };
         let replaced = self.zones.0.insert(id, zone);
         Ok(is_saved || replaced.is_some_and(|zone| zone.is_saved))
     }

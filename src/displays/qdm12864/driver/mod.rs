@@ -48,14 +48,17 @@ mod code {
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Settings {
-    /// With `replies = false`, how often everything is sent again, since a restart can't be seen; 0 is never.
+    /// How often everything is sent again, since a short loss of power can't be seen; 0 is never.
     #[schemars(range(max = 86400))]
     repaint_interval_s: u32,
+    /// The silence after each frame, for a terminal that needs more than the manual's.
+    #[schemars(range(min = 10, max = 1000))]
+    pause_ms: u16,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Settings { repaint_interval_s: 60 }
+        Settings { repaint_interval_s: 60, pause_ms: GAP.as_millis() as u16 }
     }
 }
 
@@ -86,6 +89,7 @@ impl Driver for Qdm12864 {
         broadcast: None,
         replies: false,
         replies_only_alone: false,
+        has_network: false,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
@@ -133,10 +137,10 @@ impl Driver for Qdm12864 {
 
     fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
         if self.replies && bytes == [HEADER, code::HANDSHAKE] {
-            return Ok(paced(bytes, Nature::Read).reply(system::scan_reply));
+            return Ok(self.paced(bytes, Nature::Read).reply(system::scan_reply));
         }
         self.is_altered.set(true);
-        Ok(paced(bytes, Nature::Once))
+        Ok(self.paced(bytes, Nature::Once))
     }
 
     fn forget(&mut self) {
@@ -145,17 +149,21 @@ impl Driver for Qdm12864 {
 
     fn repaint_interval(&self) -> Option<Duration> {
         let seconds = self.settings.repaint_interval_s;
-        (!self.replies && seconds > 0 && !self.is_altered.get()).then(|| Duration::from_secs(seconds.into()))
+        (seconds > 0 && !self.is_altered.get()).then(|| Duration::from_secs(seconds.into()))
     }
 }
 
-fn paced(bytes: Vec<u8>, nature: Nature) -> Exchange {
-    Exchange { lead: GAP, ..Exchange::new(bytes, nature).pause(GAP) }
+impl Qdm12864 {
+    fn paced(&self, bytes: Vec<u8>, nature: Nature) -> Exchange {
+        let pause = Duration::from_millis(self.settings.pause_ms.into());
+        Exchange { lead: GAP, ..Exchange::new(bytes, nature).pause(pause) }
+    }
 }
 
 async fn send(cx: &Cx<Qdm12864>, code: u8, data: &[u8]) -> Outcome {
     let is_shift = (code::FIRST_SHIFT..=code::LAST_SHIFT).contains(&code);
     let nature = if is_shift { Nature::Once } else { Nature::Idempotent };
-    cx.exchange(paced([&[HEADER, code], data].concat(), nature)).await?;
+    let exchange = cx.driver().paced([&[HEADER, code], data].concat(), nature);
+    cx.exchange(exchange).await?;
     Ok(None)
 }

@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{HEADER, Qdm12864, code, paced, send};
+use super::{HEADER, Qdm12864, code, send};
 use crate::protocol::{Command, Cx, Error, Nature, Outcome, Purpose, Scan, Spec};
 
 const READY: [u8; 4] = [HEADER, code::HANDSHAKE, b'O', b'K'];
@@ -38,7 +38,8 @@ impl Command<Qdm12864> for Handshake {
         if cx.purpose() != Purpose::Offline {
             cx.need_replies()?;
         }
-        let reply = cx.exchange(paced(vec![HEADER, code::HANDSHAKE], Nature::Read).reply(scan_reply)).await?;
+        let handshake = cx.driver().paced(vec![HEADER, code::HANDSHAKE], Nature::Read);
+        let reply = cx.exchange(handshake.reply(scan_reply)).await?;
         let data = reply.as_deref().and_then(read_reply).ok_or_else(|| Error::malformed("no answer to a handshake"))?;
         cx.set_state("device", data.clone());
         Ok(Some(data))

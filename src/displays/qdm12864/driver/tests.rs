@@ -147,8 +147,8 @@ fn a_repaint_keeps_what_was_written_over_the_text() {
 }
 
 #[test]
-fn repaints_are_for_two_wires_and_wait_while_a_one_shot_shows() {
-    assert_eq!(wired(true).instance.driver.repaint_interval(), None);
+fn repaints_go_on_with_replies_too_and_wait_while_a_one_shot_shows() {
+    assert_eq!(wired(true).instance.driver.repaint_interval(), Some(Duration::from_secs(60)));
     let mut terminal = terminal();
     for (command, params) in [("shift", json!("up")), ("fade_out", json!({})), ("raw", json!("AA 52"))] {
         terminal.ok("text", json!("a"));

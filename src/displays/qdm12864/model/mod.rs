@@ -15,6 +15,7 @@ const ROWS: usize = 4;
 const COLUMNS: usize = 8;
 /// The header, the command and fewer than 128 data bytes.
 const LONGEST_FRAME: usize = 129;
+const SLOW_RECOVERY: Duration = Duration::from_millis(70);
 const RATES: [u32; 8] = [115_200, 57600, 28800, 14400, 9600, 19200, 38400, 4800];
 
 /// One Chinese character, or two of ASCII.
@@ -32,6 +33,9 @@ struct Terminal {
     backlight_level: u8,
     baud: Option<u32>,
     saved_baud: Option<u32>,
+    /// Whether it misses a frame that comes soon after another.
+    is_slow: bool,
+    last_frame: Option<Instant>,
 }
 
 #[derive(Clone, Copy)]
@@ -66,7 +70,16 @@ fn is_printable(byte: &u8) -> bool {
 impl Terminal {
     fn switched_on(baud: Option<u32>) -> Self {
         let cells = [[BLANK; COLUMNS]; ROWS];
-        Terminal { cells, fade: None, backlight_on: true, backlight_level: 255, baud, saved_baud: baud }
+        Terminal {
+            cells,
+            fade: None,
+            backlight_on: true,
+            backlight_level: 255,
+            baud,
+            saved_baud: baud,
+            is_slow: false,
+            last_frame: None,
+        }
     }
 
     /// Yields the reply.
@@ -186,6 +199,10 @@ impl Model for Terminal {
 
     fn handle(&mut self, frame: &[u8], now: Instant) -> Response {
         let mut response = Response { pause: Duration::from_millis(10), ..Response::default() };
+        if self.is_slow && self.last_frame.is_some_and(|last| now < last + SLOW_RECOVERY) {
+            return response;
+        }
+        self.last_frame = Some(now);
         match self.carry_out(frame, now) {
             Ok(reply) => response.reply = reply,
             Err(violation) => response.violations.push(format!("{:02X?}: {violation}", &frame[..frame.len().min(2)])),
@@ -194,7 +211,7 @@ impl Model for Terminal {
     }
 
     fn power_cycle(&mut self, _now: Instant) {
-        *self = Terminal::switched_on(self.saved_baud);
+        *self = Terminal { is_slow: self.is_slow, ..Terminal::switched_on(self.saved_baud) };
     }
 
     fn state(&mut self, _now: Instant) -> Value {
@@ -212,6 +229,10 @@ impl Model for Terminal {
 
     fn render(&mut self, now: Instant) -> Picture {
         render::panel(self, now)
+    }
+
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        vec![("slow_recovery", &mut self.is_slow)]
     }
 
     fn baud(&self) -> Option<u32> {

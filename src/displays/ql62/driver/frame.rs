@@ -87,8 +87,19 @@ impl Request {
         Exchange::new(bytes, nature).pause(model.pause(self.code))
     }
 
+    /// The manual gives up to 18 characters two rows, yet a row only 8. A full third row leaves no doubt.
+    fn with_rows_padded(self) -> Self {
+        const IN_DOUBT: std::ops::RangeInclusive<usize> = 2 * GROUP_BYTES + 1..=36;
+        if !matches!(self.code, code::STILL | code::SAVED_STILL) || !IN_DOUBT.contains(&self.data.len()) {
+            return self;
+        }
+        let spare = 3 * GROUP_BYTES - self.data.len();
+        Request::caption(self.code, [self.data, b" ".repeat(spare % 2), b"\xA1\xA1".repeat(spare / 2)].concat())
+    }
+
     pub async fn send(self, cx: &Cx<Ql62>) -> Outcome {
-        cx.exchange(self.exchange(cx)).await?;
+        let request = if cx.driver().settings.pad_rows { self.with_rows_padded() } else { self };
+        cx.exchange(request.exchange(cx)).await?;
         Ok(None)
     }
 }

@@ -30,6 +30,8 @@ pub struct Settings {
     ascii: Ascii,
     /// Extra 0x5A bytes before each frame, which wake a radio link.
     preamble: u8,
+    /// Fills a third row with spaces, for a QL6232 that gives 17 or 18 characters only two rows.
+    pad_rows: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -103,6 +105,7 @@ impl Driver for Ql62 {
         broadcast: Some(BROADCAST as u32),
         replies: false,
         replies_only_alone: true,
+        has_network: false,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {

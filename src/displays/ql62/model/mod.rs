@@ -23,6 +23,7 @@ pub fn build(setup: &Setup) -> Box<dyn Model> {
     Box::new(Ql62 {
         variant: Variant::named(setup.settings["model"].as_str().unwrap_or_default()),
         takes_half_width: setup.settings["ascii"] == "half",
+        keeps_two_rows: false,
         address: setup.address as u8,
         live: Memory::default(),
         saved: Memory::default(),
@@ -36,6 +37,8 @@ pub fn build(setup: &Setup) -> Box<dyn Model> {
 struct Ql62 {
     variant: &'static Variant,
     takes_half_width: bool,
+    /// Whether it gives 17 or 18 characters only two rows, as the manual's words have it, and loses the rest.
+    keeps_two_rows: bool,
     address: u8,
     live: Memory,
     saved: Memory,
@@ -256,6 +259,10 @@ impl Model for Ql62 {
 
     fn render(&mut self, now: Instant) -> Picture {
         render::frame(self, now)
+    }
+
+    fn quirks(&mut self) -> Vec<(&'static str, &mut bool)> {
+        vec![("half_ascii", &mut self.takes_half_width), ("two_rows", &mut self.keeps_two_rows)]
     }
 
     fn baud(&self) -> Option<u32> {

@@ -60,6 +60,7 @@ pub fn scrolled(unit: &Ql62, now: Instant) -> Option<i32> {
 fn still_rows(unit: &Ql62, text: &str) -> Vec<(String, i32, i32)> {
     let (layout, size) = (unit.live.still_layout, unit.variant.glyph_size);
     let (row_width, most_rows) = match (unit.variant.has_rows, layout.four_rows) {
+        (true, true) if unit.keeps_two_rows && unit.live.still.len() < 2 * 19 => (8 * size, 2),
         (true, true) => (8 * size, 4),
         (true, false) => (SAFE_WIDTH, 1),
         (false, _) => (SAFE_WIDTH / size * size, 3),

@@ -86,7 +86,8 @@ fn a_card_without_zones_shows_notices_and_scrolling_text_still() {
 #[test]
 fn a_card_that_is_switched_off_is_still_sent_the_text() {
     let mut card = Altered::losing(small_card(), |_, _| true);
-    assert_eq!(codes(&card.run("text", b"A")), [0x0238]);
+    // The second frame has no CRC, in case that is why the card is silent.
+    assert_eq!(codes(&card.run("text", b"A")), [0x0238, 0x0001]);
     for _ in 0..2 {
         let (run, count) = show_the_manuals_text(&mut card);
         assert_eq!((codes(&run), count), (vec![0x0051, 0x0238], 1));
@@ -136,6 +137,32 @@ fn scrolling_text_survives_a_repeated_create_zone() {
     card.ok("text", json!({"text": "moving", "scroll": true}));
     card.ok("text", json!({"text": "still"}));
     assert_holds(&card.state(), &json!({"text": "still", "zones": []}));
+}
+
+#[test]
+fn a_card_that_takes_no_crc_is_found_out_and_then_gets_none() {
+    for quirk in ["ignores_crc", "refuses_crc"] {
+        let mut card = small_card().with_quirk(quirk);
+        let effects = card.ok("text", json!({"text": "A"})).effects;
+        assert!(effects.iter().any(|effect| matches!(effect, Effect::Warning(text) if text.contains("crc = false"))));
+        assert_eq!(card.state()["text"], "A");
+        assert_eq!(codes(&card.ok("text", json!({"text": "B"}))), [0x0238]);
+    }
+}
+
+#[test]
+fn a_card_that_only_missed_a_frame_keeps_its_crc() {
+    let mut card = Altered::losing(small_card(), |request, _| request.transaction == 1);
+    assert_eq!(card.error("get_version", json!({})).code, Code::Timeout);
+    assert_eq!(card.ok("get_version", json!({})).exchanges[0].bytes[3], 0x08);
+}
+
+#[test]
+fn a_start_event_that_cannot_be_checked_gets_a_warning() {
+    let mut card = answering(card(), &[0x0502], &[31, 0]);
+    card.ok("upload_batch", json!({"name": "a", "commands": [{"command": "clear"}]}));
+    let effects = card.ok("set_start_event", json!({"batches": ["a"]})).effects;
+    assert!(matches!(&effects[0], Effect::Warning(text) if text.contains("can't be asked to check")), "{effects:?}");
 }
 
 #[test]

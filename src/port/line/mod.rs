@@ -1,7 +1,12 @@
 //! The timing of one line: one exchange at a time, and never early.
 
+mod late;
+#[cfg(test)]
+mod tests;
+
 use std::time::{Duration, Instant};
 
+use self::late::LateReplies;
 use super::receiver::Receiver;
 use crate::config::{self, LineSettings};
 use crate::protocol::{Exchange, Expect};
@@ -19,6 +24,7 @@ pub struct Line {
     settings: Option<LineSettings>,
     phase: Phase,
     receiver: Receiver,
+    late: LateReplies,
     /// The end of the last pause.
     free_at: Instant,
     /// When the last bit passed, in either direction.
@@ -39,6 +45,8 @@ enum Phase {
 struct InFlight {
     exchange: Exchange,
     silence_before: Duration,
+    /// When its last bit left.
+    sent_at: Instant,
     deadline: Instant,
     /// How far a reply that is still arriving can move the deadline.
     last_deadline: Instant,
@@ -56,6 +64,8 @@ pub struct Completion {
     pub exchange: Exchange,
     pub ending: Ending,
     pub silence_before: Duration,
+    /// From the frame's last bit to the end of the wait.
+    pub waited: Duration,
     /// The time that the frame and its reply took on the wire.
     pub wire_time: Duration,
 }
@@ -69,6 +79,7 @@ impl Line {
             settings: port.line,
             phase: Phase::Idle,
             receiver: Receiver::default(),
+            late: LateReplies::default(),
             free_at: now,
             last_bit: now,
             stray: None,
@@ -92,6 +103,10 @@ impl Line {
         debug_assert!(self.is_idle());
         if !exchange.lead.is_zero() {
             self.free_at = self.free_at.max(self.last_bit + exchange.lead + self.margin);
+        }
+        // A frame that must be answered can't share the doubt over whose reply is whose.
+        if exchange.late_reply.is_some() && matches!(exchange.expect, Expect::Reply(_)) {
+            self.free_at = self.late.owed_until(self.free_at).unwrap_or(self.free_at);
         }
         self.settings = settings;
         self.phase = Phase::Staged(exchange);
@@ -118,14 +133,18 @@ impl Line {
         let deadline = match exchange.expect {
             Expect::Nothing => self.last_bit,
             Expect::Reply(_) => self.last_bit + self.timeout + exchange.patience,
-            Expect::Perhaps(_, within) => self.last_bit + within + self.margin,
+            Expect::Perhaps(_, within) => {
+                let slow = exchange.late_reply.filter(|late| self.late.is_slow(late.address));
+                self.last_bit + slow.map_or(within, |late| late.within) + self.margin
+            }
         };
         let last_deadline = deadline + self.wire_time(LONGEST_REPLY) + self.timeout;
-        self.phase = Phase::Sent(InFlight { exchange, silence_before, deadline, last_deadline });
+        self.phase =
+            Phase::Sent(InFlight { exchange, silence_before, sent_at: self.last_bit, deadline, last_deadline });
     }
 
     pub fn handle_bytes(&mut self, bytes: &[u8], now: Instant) -> Option<Completion> {
-        let heard = self.receiver.push(bytes);
+        let mut heard = self.receiver.push(bytes);
         if heard.stray || heard.reply.is_some() {
             self.last_bit = self.last_bit.max(now);
         }
@@ -137,6 +156,9 @@ impl Line {
         if heard.stray {
             self.note_stray(now);
         }
+        if self.pay_late_replies(bytes, now) {
+            heard.reply = None;
+        }
         let more_by = now + 2 * self.receive_gap();
         if let Phase::Sent(flight) = &mut self.phase
             && flight.exchange.matcher().is_some()
@@ -144,7 +166,37 @@ impl Line {
         {
             flight.deadline = more_by.clamp(flight.deadline, flight.last_deadline);
         }
-        self.complete(Ending::Replied(heard.reply?))
+        self.complete(Ending::Replied(heard.reply?), now)
+    }
+
+    /// Tells whether the bytes hold a reply that an earlier frame may be owed, which then can't confirm the one in flight.
+    fn pay_late_replies(&mut self, bytes: &[u8], now: Instant) -> bool {
+        let Some(address) = self.late.hear(bytes, now) else { return false };
+        if let Phase::Sent(flight) = &mut self.phase
+            && let Some(late) = flight.exchange.late_reply
+        {
+            // If that reply was late, so will this frame's own be.
+            flight.deadline = flight.deadline.max(flight.sent_at + late.within);
+            flight.last_deadline = flight.last_deadline.max(flight.deadline);
+            self.receiver.expect(&flight.exchange, self.adapter_echoes);
+            return true;
+        }
+        self.late.set_slow(address, true);
+        false
+    }
+
+    /// Notes what the end of this wait says about the device, and whether its reply may still come.
+    fn note_lateness(&mut self, flight: &InFlight, is_answered: bool, now: Instant) {
+        let (Some(late), Some(matcher)) = (flight.exchange.late_reply, flight.exchange.matcher()) else { return };
+        let was_due = matches!(flight.exchange.expect, Expect::Perhaps(_, within) if now > flight.sent_at + within);
+        let last_chance = flight.sent_at + late.within;
+        if is_answered && was_due {
+            self.late.set_slow(late.address, true);
+        } else if !is_answered && now >= last_chance {
+            self.late.set_slow(late.address, false);
+        } else if !is_answered {
+            self.late.owe(late.address, matcher.clone(), last_chance, now);
+        }
     }
 
     fn note_stray(&mut self, now: Instant) {
@@ -162,7 +214,7 @@ impl Line {
             (None, Expect::Reply(_)) => Ending::TimedOut,
             (None, _) => Ending::Unanswered,
         };
-        self.complete(ending)
+        self.complete(ending, now)
     }
 
     /// When the exchange in hand needs attention.
@@ -177,18 +229,19 @@ impl Line {
     /// Drops the exchange in hand, as when the link is lost. Its pause is still kept.
     pub fn abandon(&mut self, now: Instant) {
         self.handle_written(now);
-        self.phase = Phase::Idle;
+        if let Phase::Sent(flight) = std::mem::replace(&mut self.phase, Phase::Idle) {
+            self.note_lateness(&flight, false, now);
+        }
         self.receiver = Receiver::default();
     }
 
-    fn complete(&mut self, ending: Ending) -> Option<Completion> {
-        let Phase::Sent(InFlight { exchange, silence_before, .. }) = std::mem::replace(&mut self.phase, Phase::Idle)
-        else {
-            return None;
-        };
+    fn complete(&mut self, ending: Ending, now: Instant) -> Option<Completion> {
+        let Phase::Sent(flight) = std::mem::replace(&mut self.phase, Phase::Idle) else { return None };
+        self.note_lateness(&flight, matches!(ending, Ending::Replied(_)), now);
+        let InFlight { exchange, silence_before, sent_at, .. } = flight;
         let reply_length = if let Ending::Replied(reply) = &ending { reply.len() } else { 0 };
         let wire_time = self.wire_time(exchange.bytes.len() + reply_length);
-        Some(Completion { exchange, ending, silence_before, wire_time })
+        Some(Completion { exchange, ending, silence_before, waited: now.saturating_duration_since(sent_at), wire_time })
     }
 
     fn wire_time(&self, bytes: usize) -> Duration {
@@ -197,88 +250,5 @@ impl Line {
 
     fn receive_gap(&self) -> Duration {
         RECEIVE_GAP + self.wire_time(2)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::protocol::{Nature, Scan};
-
-    fn ms(count: u64) -> Duration {
-        Duration::from_millis(count)
-    }
-
-    /// At 10,000 baud a byte takes a millisecond.
-    fn line_after(exchange: Exchange) -> (Line, Instant) {
-        let start = Instant::now();
-        let port = config::Port {
-            endpoint: config::Endpoint::Serial("port".into()),
-            line: Some(LineSettings::plain(10_000)),
-            margin: ms(2),
-            timeout: ms(100),
-            echo: false,
-            rs485: false,
-        };
-        let mut line = Line::new(&port, start);
-        line.stage(exchange, port.line);
-        assert!(line.poll_transmit(start).is_some());
-        line.handle_written(start);
-        (line, start)
-    }
-
-    fn question() -> Exchange {
-        Exchange::new(vec![1; 10], Nature::Read).reply(|bytes| match bytes {
-            [7, _, _, _, ..] => Scan::Frame(4),
-            [7, ..] => Scan::Partial,
-            _ => Scan::No,
-        })
-    }
-
-    #[test]
-    fn the_silence_is_wire_time_plus_pause_plus_margin() {
-        let (mut line, start) = line_after(Exchange::new(vec![1; 10], Nature::Once).pause(ms(15)));
-        assert!(line.handle_timeout(start + ms(9)).is_none());
-        assert_eq!(line.handle_timeout(start + ms(10)).unwrap().ending, Ending::Unanswered);
-        line.stage(question(), line.settings);
-        assert!(line.poll_transmit(start + ms(27) - Duration::from_nanos(1)).is_none());
-        assert!(line.poll_transmit(start + ms(27)).is_some());
-    }
-
-    #[test]
-    fn the_timeout_counts_from_the_end_of_the_request() {
-        let (mut line, start) = line_after(question());
-        assert_eq!(line.next_timeout(), Some(start + ms(110)));
-        assert_eq!(line.handle_timeout(start + ms(110)).unwrap().ending, Ending::TimedOut);
-    }
-
-    #[test]
-    fn a_reply_that_is_arriving_outlasts_the_timeout() {
-        let (mut line, start) = line_after(question());
-        for time in [100, 130, 160] {
-            assert!(line.handle_timeout(start + ms(time)).is_none());
-            assert!(line.handle_bytes(&[7], start + ms(time)).is_none());
-        }
-        assert_eq!(line.handle_bytes(&[7], start + ms(190)).unwrap().ending, Ending::Replied(vec![7; 4]));
-    }
-
-    #[test]
-    fn a_late_reply_holds_the_line_but_endless_noise_does_not() {
-        let (mut line, start) = line_after(question());
-        line.handle_timeout(start + ms(110));
-        line.handle_bytes(&[7, 7], start + ms(120));
-        assert_eq!(line.free_at(), start + ms(142));
-        for time in (130..5000).step_by(10) {
-            line.handle_bytes(&[0], start + ms(time));
-        }
-        assert_eq!(line.free_at(), start + ms(120 + 100 + 1300));
-    }
-
-    #[test]
-    fn a_frame_found_by_its_gaps_gets_silence_before_it() {
-        let (mut line, start) = line_after(question());
-        line.handle_bytes(&[7; 4], start + ms(50)).unwrap();
-        line.stage(Exchange { lead: ms(10), ..question() }, line.settings);
-        assert_eq!(line.next_timeout(), Some(start + ms(62)));
     }
 }
