@@ -13,6 +13,7 @@ mod preview;
 mod remote;
 mod run;
 mod scan;
+mod selftest;
 mod send;
 mod simulate;
 mod target;
@@ -61,6 +62,8 @@ enum Command {
     Send(send::Args),
     /// List the serial ports, or find the devices on one
     Scan(scan::Args),
+    /// Find the config keys that suit one real device, with your help
+    Selftest(selftest::Args),
     /// Follow an agent's traffic and results
     Watch(watch::Args),
     /// List all agents and devices that the broker knows
@@ -102,6 +105,7 @@ pub fn main() -> ExitCode {
         Command::Simulate(args) => simulate::run(&args),
         Command::Send(args) => send::run(&args),
         Command::Scan(args) => scan::run(&args),
+        Command::Selftest(args) => selftest::run(&args),
         Command::Watch(args) => watch::run(&args),
         Command::Fleet(args) => fleet::run(&args),
         Command::Preview(args) => preview::run(&args),

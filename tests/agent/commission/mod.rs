@@ -1,7 +1,8 @@
-//! `scan`, `send`, `watch` and `fleet`, as an installer uses them.
+//! `scan`, `selftest`, `send`, `watch` and `fleet`, as an installer uses them.
 
 mod direct;
 mod scan;
+mod selftest;
 mod through_broker;
 
 use std::path::{Path, PathBuf};

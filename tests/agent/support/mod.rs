@@ -66,6 +66,11 @@ impl<T: std::fmt::Debug> Feed<T> {
         self.0.1.notify_all();
     }
 
+    /// Whether the thread that fills it has ended.
+    pub fn is_complete(&self) -> bool {
+        Arc::strong_count(&self.0) == 1
+    }
+
     pub fn look<R>(&self, look: impl FnOnce(&[T]) -> R) -> R {
         look(&self.0.0.lock().unwrap())
     }

@@ -44,6 +44,14 @@ impl Process {
         eventually("the process to exit", || self.has_exited())
     }
 
+    /// All that it wrote to standard output, once it has closed that.
+    #[track_caller]
+    pub fn all_stdout(&self) -> String {
+        eventually("the end of its output", || {
+            self.stdout.is_complete().then(|| self.stdout.look(|lines| lines.join("\n")))
+        })
+    }
+
     /// SIGTERM, and its exit.
     #[track_caller]
     pub fn terminate(&mut self) -> ExitStatus {
