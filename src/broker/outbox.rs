@@ -1,32 +1,68 @@
 //! What waits for the broker, bounded however long that is away.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use bytes::Bytes;
+use tokio::time::Instant;
 
-use super::client::{Publication, WINDOW};
+use super::client::{Answer, Client, Publication};
+use super::denials::{Denials, PROMPT};
 
+/// How many publications may be unanswered.
+const WINDOW: usize = 16;
 const MAX_WAITING: usize = 8192;
 const MAX_WAITING_BYTES: usize = 8 * 1024 * 1024;
 /// Above this the broker is made to wait, which leaves room for the results of what is queued.
 const CROWDED: usize = 1024;
-/// A publication during which this many connections have ended is taken for their cause.
-const MAX_ATTEMPTS: u8 = 5;
+/// How often a publication is sent while its answer is lost, or says that a quota is used up.
+const MAX_TRIES: u8 = 8;
+/// After such an answer all publishing rests for this long, and twice as long after each further one.
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
 /// What the sender wants back when the broker has its publication, or it is dropped.
 pub(super) type Receipt = Option<u64>;
 
-enum Item {
-    /// Its payload is looked up when it is sent, so only the newest goes out.
-    Retained(String),
-    Message(Publication, Receipt),
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Answered(Answer),
+    /// The broker keeps hanging up on it, so its topic is given up.
+    GivenUp,
+    /// Its topic was given up before, or it had to make room.
+    Dropped,
+}
+
+/// A publication that the outbox is done with.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) struct Done {
+    pub topic: String,
+    pub receipt: Receipt,
+    pub fate: Fate,
+}
+
+struct Item {
+    /// A retained one gets its payload when it is sent, so only the newest goes out.
+    publication: Publication,
+    /// It stands for a topic in [`Outbox::retained`].
+    is_state: bool,
+    receipt: Receipt,
+    tries: u8,
+}
+
+impl Item {
+    fn state(topic: &str) -> Item {
+        Item { publication: Publication::new(topic, Bytes::new()).retained(), is_state: true, receipt: None, tries: 0 }
+    }
+
+    fn bytes(&self) -> usize {
+        let Publication { topic, payload, correlation, .. } = &self.publication;
+        topic.len() + payload.len() + correlation.as_ref().map_or(0, Bytes::len)
+    }
 }
 
 struct Retained {
     payload: Bytes,
     is_waiting: bool,
-    /// The broker hangs up on this payload, so it isn't sent again.
-    is_given_up: bool,
 }
 
 #[derive(Default)]
@@ -35,11 +71,12 @@ pub(super) struct Outbox {
     waiting: VecDeque<Item>,
     waiting_messages: usize,
     waiting_bytes: usize,
-    in_flight: VecDeque<Item>,
-    /// Connections that have ended with the oldest item unanswered.
-    attempts: u8,
-    /// So many were unanswered when a connection ended. They go one by one, so that the blame is sure.
+    in_flight: VecDeque<(u16, Instant, Item)>,
+    pub paused_until: Option<Instant>,
+    /// So many were unanswered when the broker hung up. They go one by one, so that the blame is sure.
     suspects: usize,
+    pub denials: Denials,
+    pub done: VecDeque<Done>,
 }
 
 impl Outbox {
@@ -50,42 +87,39 @@ impl Outbox {
             return;
         }
         if former.is_none_or(|former| !former.is_waiting) {
-            self.waiting.push_back(Item::Retained(topic.clone()));
+            self.waiting.push_back(Item::state(&topic));
         }
-        self.retained.insert(topic, Retained { payload, is_waiting: true, is_given_up: false });
+        self.retained.insert(topic, Retained { payload, is_waiting: true });
     }
 
     /// Queues again every retained topic that passes the test.
     pub fn republish(&mut self, wanted: impl Fn(&str) -> bool) {
-        for (topic, held) in self.retained.iter_mut().filter(|(topic, held)| !held.is_given_up && wanted(topic)) {
+        for (topic, held) in self.retained.iter_mut().filter(|(topic, _)| wanted(topic)) {
             if !std::mem::replace(&mut held.is_waiting, true) {
-                self.waiting.push_back(Item::Retained(topic.clone()));
+                self.waiting.push_back(Item::state(topic));
             }
         }
     }
 
-    /// Returns the receipts of the oldest messages, if they had to make room.
-    pub fn push(&mut self, publication: Publication, receipt: Receipt) -> Vec<Receipt> {
-        self.count(&publication, true);
-        self.waiting.push_back(Item::Message(publication, receipt));
-        let mut dropped = Vec::new();
-        while self.waiting_messages > MAX_WAITING || self.waiting_bytes > MAX_WAITING_BYTES {
-            let oldest = self.waiting.iter().position(|item| matches!(item, Item::Message(..)));
-            let Some(Item::Message(publication, receipt)) = oldest.and_then(|place| self.waiting.remove(place)) else {
-                break;
-            };
-            self.count(&publication, false);
-            dropped.push(receipt);
+    /// The oldest messages make room if they must.
+    pub fn push(&mut self, publication: Publication, receipt: Receipt) {
+        let item = Item { publication, is_state: false, receipt, tries: 0 };
+        self.count(&item, true);
+        self.waiting.push_back(item);
+        while (self.waiting_messages > MAX_WAITING || self.waiting_bytes > MAX_WAITING_BYTES)
+            && let Some(oldest) = self.waiting.iter().position(|item| !item.is_state)
+            && let Some(item) = self.waiting.remove(oldest)
+        {
+            self.count(&item, false);
+            self.finish(item, Fate::Dropped);
         }
-        dropped
     }
 
-    fn count(&mut self, publication: &Publication, is_added: bool) {
-        let correlation = publication.correlation.as_ref().map_or(0, Bytes::len);
-        let bytes = publication.topic.len() + publication.payload.len() + correlation;
+    fn count(&mut self, item: &Item, is_added: bool) {
         (self.waiting_messages, self.waiting_bytes) = match is_added {
-            true => (self.waiting_messages + 1, self.waiting_bytes + bytes),
-            false => (self.waiting_messages - 1, self.waiting_bytes - bytes),
+            _ if item.is_state => return,
+            true => (self.waiting_messages + 1, self.waiting_bytes + item.bytes()),
+            false => (self.waiting_messages - 1, self.waiting_bytes - item.bytes()),
         };
     }
 
@@ -97,140 +131,87 @@ impl Outbox {
         self.waiting.is_empty() && self.in_flight.is_empty()
     }
 
-    /// The next publication, if the window has room for it.
-    pub fn next(&mut self) -> Option<Publication> {
-        if self.in_flight.len() >= if self.suspects > 0 { 1 } else { WINDOW } {
-            return None;
-        }
-        let item = self.waiting.pop_front()?;
-        let publication = match &item {
-            Item::Message(publication, _) => {
-                self.count(publication, false);
-                publication.clone()
-            }
-            Item::Retained(topic) => {
-                let payload = self.retained.get_mut(topic).map(|held| {
-                    held.is_waiting = false;
-                    held.payload.clone()
-                });
-                Publication::new(topic, payload.unwrap_or_default()).retained()
-            }
-        };
-        self.in_flight.push_back(item);
-        Some(publication)
+    pub fn unanswered(&self) -> usize {
+        self.in_flight.len()
     }
 
-    /// The broker has answered the oldest publication. Returns its topic and receipt.
-    pub fn answered(&mut self) -> Option<(String, Receipt)> {
-        self.attempts = 0;
-        self.suspects = self.suspects.saturating_sub(1);
-        Some(match self.in_flight.pop_front()? {
-            Item::Message(publication, receipt) => (publication.topic, receipt),
-            Item::Retained(topic) => {
-                let is_resent =
-                    self.in_flight.iter().any(|item| matches!(item, Item::Retained(other) if *other == topic));
-                if !is_resent
-                    && self.retained.get(&topic).is_some_and(|held| held.payload.is_empty() && !held.is_waiting)
-                {
-                    self.retained.remove(&topic);
-                }
-                (topic, None)
-            }
-        })
+    pub fn has_suspects(&self) -> bool {
+        self.suspects > 0
     }
 
-    /// The connection has ended: what is unanswered goes again. Returns what is given up, since a
-    /// broker hangs up on a publication that it won't take.
-    pub fn connection_lost(&mut self) -> Option<(String, Receipt)> {
-        self.attempts = if self.in_flight.is_empty() { 0 } else { self.attempts + 1 };
-        self.suspects = self.suspects.max(self.in_flight.len());
-        let given_up = if self.attempts == MAX_ATTEMPTS { self.give_up() } else { None };
-        while let Some(item) = self.in_flight.pop_back() {
-            match &item {
-                Item::Message(publication, _) => self.count(publication, true),
-                Item::Retained(topic) => {
-                    let held = self.retained.get_mut(topic);
-                    if held.is_none_or(|held| std::mem::replace(&mut held.is_waiting, true)) {
-                        continue;
-                    }
-                }
-            }
-            self.waiting.push_front(item);
-        }
-        given_up
-    }
-
-    fn give_up(&mut self) -> Option<(String, Receipt)> {
-        if let Some(Item::Retained(topic)) = self.in_flight.front()
-            && let Some(held) = self.retained.get_mut(topic)
+    /// Publishes what the window has room for.
+    pub fn send(&mut self, client: &dyn Client, now: Instant) {
+        self.paused_until.take_if(|end| *end <= now);
+        while self.paused_until.is_none()
+            && self.in_flight.len() < if self.has_suspects() { 1 } else { WINDOW }
+            && let Some(mut item) = self.waiting.pop_front()
         {
-            held.is_given_up = !held.is_waiting;
-        }
-        self.answered()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn drain(outbox: &mut Outbox) -> Vec<Bytes> {
-        std::iter::from_fn(|| outbox.next().inspect(|_| drop(outbox.answered()))).map(|sent| sent.payload).collect()
-    }
-
-    #[test]
-    fn only_the_newest_value_of_a_retained_topic_waits() {
-        let mut outbox = Outbox::default();
-        for value in ["1", "2", "3"] {
-            outbox.retain("state".into(), value.into());
-        }
-        assert_eq!(drain(&mut outbox), ["3"]);
-        outbox.retain("state".into(), "3".into());
-        assert!(outbox.is_empty());
-        outbox.republish(|_| true);
-        assert_eq!(drain(&mut outbox), ["3"]);
-    }
-
-    #[test]
-    fn the_oldest_messages_make_room() {
-        let mut outbox = Outbox::default();
-        let pushed = (0..MAX_WAITING as u64 + 2).flat_map(|n| outbox.push(Publication::new("t", "x"), Some(n)));
-        assert_eq!(pushed.collect::<Vec<_>>(), [Some(0), Some(1)]);
-    }
-
-    /// One connection to a broker that hangs up on `poison`, before it has answered what came with it.
-    fn connect(outbox: &mut Outbox, taken: &mut Vec<Bytes>) -> Option<(String, Receipt)> {
-        outbox.republish(|_| true);
-        while !outbox.is_empty() {
-            let sent: Vec<_> = std::iter::from_fn(|| outbox.next()).map(|sent| sent.payload).collect();
-            if sent.iter().any(|payload| payload == "poison") {
-                return outbox.connection_lost();
+            self.count(&item, false);
+            if let Some(held) = self.retained.get_mut(&item.publication.topic).filter(|_| item.is_state) {
+                held.is_waiting = false;
+                item.publication.payload = held.payload.clone();
             }
-            sent.iter().for_each(|_| drop(outbox.answered()));
-            taken.extend(sent);
+            if self.denials.denies(&item.publication.topic, item.publication.payload.len(), now) {
+                self.finish(item, Fate::Dropped);
+            } else {
+                self.in_flight.push_back((client.publish(item.publication.clone()), now, item));
+            }
         }
-        None
     }
 
-    #[test]
-    fn only_the_publication_that_ends_connections_is_given_up() {
-        let (mut outbox, mut taken) = (Outbox::default(), Vec::new());
-        for (receipt, payload) in [(1, "before"), (2, "poison"), (3, "after")] {
-            outbox.push(Publication::new("result", payload), Some(receipt));
+    pub fn handle_answer(&mut self, id: u16, answer: Answer, now: Instant) {
+        let place = self.in_flight.iter().position(|(sent_as, ..)| *sent_as == id);
+        let Some((_, _, mut item)) = place.and_then(|place| self.in_flight.remove(place)) else { return };
+        self.denials.acquit(&item.publication.topic);
+        item.tries += 1;
+        if !matches!(answer, Answer::Busy | Answer::Lost) || item.tries == MAX_TRIES {
+            return self.finish(item, Fate::Answered(answer));
         }
-        let given_up: Vec<_> = (0..20).filter_map(|_| connect(&mut outbox, &mut taken)).collect();
-        assert_eq!(given_up, [("result".into(), Some(2))]);
-        assert_eq!(taken, ["before", "after"]);
+        if answer == Answer::Busy {
+            self.paused_until = self.paused_until.max(Some(now + FIRST_PAUSE * (1 << (item.tries - 1))));
+        }
+        // Behind others that were turned away before it, so that their order holds.
+        let place = self.waiting.iter().take_while(|other| other.tries > 0).count();
+        self.requeue(place, item);
     }
 
-    #[test]
-    fn a_retained_payload_that_ends_connections_waits_for_a_change() {
-        let (mut outbox, mut taken) = (Outbox::default(), Vec::new());
-        outbox.retain("state".into(), "poison".into());
-        assert_eq!((0..20).filter_map(|_| connect(&mut outbox, &mut taken)).count(), 1);
-        outbox.retain("state".into(), "fine".into());
-        connect(&mut outbox, &mut taken);
-        connect(&mut outbox, &mut taken);
-        assert_eq!(taken, ["fine", "fine"]);
+    /// The connection has ended, and what is unanswered goes again. `is_hang_up` says that one of
+    /// those may be the cause, and `is_alone` that no other kind of request was on its way.
+    pub fn handle_loss(&mut self, is_hang_up: bool, is_alone: bool, now: Instant) {
+        self.paused_until = None;
+        if is_hang_up && !self.in_flight.is_empty() {
+            // Where the broker is known to deny topics, more of those that wait are likely to be denied.
+            let also = if self.denials.is_empty() { 0 } else { self.waiting.len().min(CROWDED) };
+            self.suspects = self.suspects.max(self.in_flight.len() + also);
+        }
+        if let [(_, sent_at, Item { publication, .. })] = self.in_flight.make_contiguous()
+            && is_hang_up
+            && is_alone
+            && now <= *sent_at + PROMPT
+            && self.denials.strike(&publication.topic, publication.payload.len(), now)
+            && let Some((_, _, item)) = self.in_flight.pop_front()
+        {
+            self.finish(item, Fate::GivenUp);
+        }
+        while let Some((_, _, item)) = self.in_flight.pop_back() {
+            self.requeue(0, item);
+        }
+    }
+
+    fn requeue(&mut self, place: usize, item: Item) {
+        let held = self.retained.get_mut(&item.publication.topic);
+        if !item.is_state || held.is_some_and(|held| !std::mem::replace(&mut held.is_waiting, true)) {
+            self.count(&item, true);
+            self.waiting.insert(place, item);
+        }
+    }
+
+    fn finish(&mut self, Item { publication: Publication { topic, .. }, is_state, receipt, .. }: Item, fate: Fate) {
+        self.suspects = self.suspects.saturating_sub(1);
+        let is_deleted = self.retained.get(&topic).is_some_and(|held| held.payload.is_empty() && !held.is_waiting);
+        if is_state && is_deleted && self.in_flight.iter().all(|(_, _, other)| other.publication.topic != topic) {
+            self.retained.remove(&topic);
+        }
+        self.done.push_back(Done { topic, receipt, fate });
     }
 }

@@ -46,7 +46,7 @@ enum Command {
     /// Run the agent
     Run(ConfigFile),
     /// Validate a configuration, and print it with its defaults and without secrets
-    Check(ConfigFile),
+    Check(check::Args),
     /// Print the commands of a device type
     Commands(commands::Args),
     /// Print the frames of a command as hex
@@ -96,7 +96,7 @@ fn say(line: impl std::fmt::Display) -> std::io::Result<()> {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(file) => run::run(&file.config),
-        Command::Check(file) => check::run(&file.config),
+        Command::Check(args) => check::run(&args),
         Command::Commands(args) => commands::run(&args),
         Command::Encode(args) => encode::run(&args),
         Command::Decode(args) => decode::run(&args),

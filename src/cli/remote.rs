@@ -7,8 +7,8 @@ use anyhow::{Context, bail};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::broker::Topics;
-use crate::broker::client::{self, Client, Fault, Incoming, Message, Options, Publication, Qos};
+use crate::broker::client::{Answer, Client, Connection, Dialer, Fault, Identity, Incoming, Message, Publication, Qos};
+use crate::broker::{Topics, restore_dots};
 use crate::config;
 
 /// How long the broker may take to answer a subscription.
@@ -19,32 +19,32 @@ const GOODBYE: Duration = Duration::from_millis(500);
 
 pub struct Remote {
     client: Rc<dyn Client>,
-    /// A task feeds this, since waiting on the connection itself can't be cancelled.
+    /// A task feeds this, so that the connection lives on while the caller is busy.
     incoming: mpsc::Receiver<Result<Incoming, Fault>>,
     prefix: String,
+    filters: Vec<String>,
     /// `host:port`
     pub broker: String,
 }
 
 impl Remote {
     pub async fn connect(settings: &config::Mqtt) -> anyhow::Result<Remote> {
-        // Every broker takes an id of up to 23 letters and digits.
-        let client_id = format!("d2mtool{:016x}", fastrand::u64(..));
-        let broker = format!("{}:{}", settings.host, settings.port);
-        let options = Options { settings, client_id: &client_id, persistent: false, will: None };
-        let connection = client::connect(&options).await;
-        let mut connection = connection.with_context(|| format!("can't connect to the broker at {broker}"))?;
+        Ok(Remote::over(Dialer::new(settings).connect(&Identity::visitor()).await?, settings))
+    }
+
+    pub fn over(mut connection: Connection, settings: &config::Mqtt) -> Remote {
+        let (client, broker) = (connection.client(), connection.url.address());
         let (sender, incoming) = mpsc::channel(64);
         tokio::task::spawn_local(async move {
             loop {
-                let event = connection.events.next().await;
+                let event = connection.next().await;
                 let is_over = matches!(event, Ok(Incoming::Disconnected) | Err(_));
                 if sender.send(event).await.is_err() || is_over {
                     break;
                 }
             }
         });
-        Ok(Remote { client: connection.client, incoming, prefix: settings.prefix.clone(), broker })
+        Remote { client, incoming, prefix: settings.prefix.clone(), filters: Vec::new(), broker }
     }
 
     /// Returns once the subscriptions stand, having passed on what arrived meanwhile.
@@ -52,11 +52,16 @@ impl Remote {
         for filter in filters {
             // At QoS 0 no window of unacknowledged messages holds the retained ones back.
             self.client.subscribe(filter, Qos::AtMostOnce);
+            self.filters.push(filter.clone());
             let deadline = Instant::now() + ANSWER_LIMIT;
             loop {
-                match timeout_at(deadline, self.next_event()).await.context("the broker doesn't answer")?? {
-                    Incoming::Subscribed { is_refused: false } => break,
-                    Incoming::Subscribed { .. } => {
+                let event = timeout_at(deadline, self.next_event()).await.context("the broker doesn't answer")?;
+                match event.with_context(|| format!("can't subscribe to {filter}"))? {
+                    Incoming::Subscribed(_, Answer::Accepted) => break,
+                    Incoming::Subscribed(_, Answer::Lost) => {
+                        bail!("the broker doesn't answer the subscription to {filter}")
+                    }
+                    Incoming::Subscribed(..) => {
                         bail!("the broker refused a subscription to {filter}; check its ACL")
                     }
                     Incoming::Message(message) => receive(message),
@@ -93,7 +98,9 @@ impl Remote {
         loop {
             match self.next_event().await? {
                 Incoming::Message(message) => return Ok(message),
-                Incoming::Published { is_refused: true } => bail!("the broker refused the message; check its ACL"),
+                Incoming::Published(_, Answer::Refused) => bail!("the broker refused the message; check its ACL"),
+                Incoming::Published(_, Answer::Busy) => bail!("the broker refused the message: its quota is used up"),
+                Incoming::Published(_, Answer::TooLarge) => bail!("the message is larger than the broker takes"),
                 _ => {}
             }
         }
@@ -101,7 +108,11 @@ impl Remote {
 
     async fn next_event(&mut self) -> anyhow::Result<Incoming> {
         let event = self.incoming.recv().await.context("the connection to the broker is over")?;
-        event.with_context(|| format!("lost the broker at {}", self.broker))
+        let mut event = event.with_context(|| format!("lost the broker at {}", self.broker))?;
+        if let Incoming::Message(message) = &mut event {
+            restore_dots(self.filters.iter().map(String::as_str), &mut message.topic);
+        }
+        Ok(event)
     }
 
     /// Says goodbye, which keeps an error out of the broker's log.

@@ -31,9 +31,8 @@ impl Target {
         let default = Some(Path::new(DEFAULT_FILE)).filter(|file| self.url.is_none() && !is_absent(file));
         let mut config = config::load(self.config.as_deref().or(default).unwrap_or(Path::new(NO_FILE)))?;
         if let Some(url) = self.url.as_deref() {
-            let named = checked("--url", toml! { [mqtt] url = url })?.mqtt;
-            config.mqtt.tls = named.tls.map(|tls| config.mqtt.tls.take().unwrap_or(tls));
-            (config.mqtt.host, config.mqtt.port) = (named.host, named.port);
+            config.mqtt.url = checked("--url", toml! { [mqtt] url = url })?.mqtt.url;
+            config.mqtt.fallback_urls.clear();
         }
         if let Some(prefix) = self.prefix.as_deref() {
             config.mqtt.prefix = checked("--prefix", toml! { [mqtt] prefix = prefix })?.mqtt.prefix;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::Value;
 
-use super::{Agent, Binding, Config, Device, HomeAssistant, Mqtt, Port, Secret, Sparkplug, Web, endpoint, file};
+use super::{Agent, Binding, Config, Device, HomeAssistant, Mqtt, Port, Secret, Sparkplug, Web, file};
 
 impl Config {
     /// TOML with every default written out and no secret. It loads again.
@@ -53,12 +53,12 @@ fn hide(secret: Option<Secret>) -> (Option<String>, Option<PathBuf>) {
 }
 
 fn mqtt(mqtt: Mqtt) -> file::Mqtt {
-    let scheme = if mqtt.tls.is_some() { "mqtts" } else { "mqtt" };
-    let tls = mqtt.tls.unwrap_or_default();
+    let tls = mqtt.tls;
     let (cert_file, key_file) = tls.identity.unzip();
     let (password, password_file) = hide(mqtt.password);
     file::Mqtt {
-        url: Some(format!("{scheme}://{}", endpoint::join(&mqtt.host, mqtt.port))),
+        url: Some(mqtt.url.to_string()),
+        fallback_urls: Some(mqtt.fallback_urls.iter().map(ToString::to_string).collect()),
         prefix: Some(mqtt.prefix),
         client_id: Some(mqtt.client_id),
         username: mqtt.username,
@@ -69,6 +69,10 @@ fn mqtt(mqtt: Mqtt) -> file::Mqtt {
         ca_file: tls.ca_file,
         cert_file,
         key_file,
+        server_name: tls.server_name,
+        alpn: (!tls.alpn.is_empty()).then_some(file::OneOrMany::Many(tls.alpn)),
+        session_expiry_s: Some(mqtt.session_expiry_s),
+        max_publish_per_s: mqtt.max_publish_per_s,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::net::{Ipv6Addr, SocketAddr};
 use std::str::FromStr;
 
-use super::Endpoint;
+use super::{BrokerUrl, Endpoint};
 use crate::schema::excerpt;
 
 const FORMS: &str =
@@ -63,25 +63,38 @@ pub fn join(host: &str, port: u16) -> String {
     if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
 }
 
-#[derive(Default)]
-pub struct Broker {
-    pub host: String,
-    pub port: u16,
-    pub is_tls: bool,
-}
-
 /// Never quotes the URL, in case a password is in it.
-pub fn broker(url: &str) -> Result<Broker, &'static str> {
+pub fn broker(url: &str) -> Result<BrokerUrl, &'static str> {
     if url.contains('@') {
         return Err("must have no credentials; move them to mqtt.username and mqtt.password_file");
     }
     let (scheme, rest) = url.split_once("://").unwrap_or_default();
-    let (is_tls, default_port) = match scheme.to_ascii_lowercase().as_str() {
-        "mqtt" => (false, 1883),
-        "mqtts" => (true, 8883),
-        _ => return Err("must start with mqtt://, or with mqtts:// for TLS"),
+    let (is_tls, is_websocket, default_port) = match scheme.to_ascii_lowercase().as_str() {
+        "mqtt" | "tcp" => (false, false, 1883),
+        "mqtts" | "ssl" => (true, false, 8883),
+        "ws" => (false, true, 80),
+        "wss" => (true, true, 443),
+        _ => return Err("must start with mqtt://, with mqtts:// for TLS, or with ws:// or wss:// for WebSocket"),
     };
-    let (host, port) = host_and_port(rest, Some(default_port))
+    let (authority, path) = rest.find('/').filter(|_| is_websocket).map_or((rest, "/mqtt"), |at| rest.split_at(at));
+    let (host, port) = host_and_port(authority, Some(default_port))
         .ok_or("must have only a host and a port from 1 to 65535, as in mqtt://broker.local:1883")?;
-    Ok(Broker { host, port, is_tls })
+    if !path.chars().all(|c| c.is_ascii_alphanumeric() || "/-._~%".contains(c)) {
+        return Err("must have a plain path with no query, as in wss://broker.local/mqtt");
+    }
+    Ok(BrokerUrl { host, port, is_tls, websocket_path: is_websocket.then(|| path.into()) })
+}
+
+impl BrokerUrl {
+    /// `host:port`
+    pub fn address(&self) -> String {
+        join(&self.host, self.port)
+    }
+}
+
+impl std::fmt::Display for BrokerUrl {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (scheme, path) = self.websocket_path.as_deref().map_or(("mqtt", ""), |path| ("ws", path));
+        write!(f, "{scheme}{}://{}{path}", if self.is_tls { "s" } else { "" }, self.address())
+    }
 }

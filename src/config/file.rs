@@ -33,6 +33,8 @@ pub struct Agent {
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 pub struct Mqtt {
     pub url: Option<String>,
+    #[schemars(length(max = 8))]
+    pub fallback_urls: Option<Vec<String>>,
     pub prefix: Option<String>,
     #[schemars(length(min = 1, max = 256))]
     pub client_id: Option<String>,
@@ -47,6 +49,19 @@ pub struct Mqtt {
     pub ca_file: Option<PathBuf>,
     pub cert_file: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
+    pub server_name: Option<String>,
+    #[schemars(with = "Option<Vec<String>>", extend("type" = ["array", "string"]))]
+    pub alpn: Option<OneOrMany>,
+    pub session_expiry_s: Option<u32>,
+    #[schemars(range(min = 1, max = 100_000))]
+    pub max_publish_per_s: Option<u32>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum OneOrMany {
+    One(String),
+    Many(Vec<String>),
 }
 
 // Required keys are optional to serde, so that the rest of their table is still checked.

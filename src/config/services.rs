@@ -29,9 +29,18 @@ pub fn agent(keys: file::Agent, host: &Host, report: &mut Report) -> Agent {
 }
 
 pub fn mqtt(keys: file::Mqtt, agent: &Agent, host: &Host, report: &mut Report) -> Mqtt {
-    let broker = endpoint::broker(keys.url.as_deref().unwrap_or("mqtt://localhost"));
-    let broker = report.accept("mqtt.url", broker).unwrap_or_default();
-    let tls = tls(&keys, broker.is_tls || report.is_faulty("mqtt.url"), host, report);
+    let url = endpoint::broker(keys.url.as_deref().unwrap_or("mqtt://localhost"));
+    let url = report.accept("mqtt.url", url).unwrap_or_default();
+    let fallback = |text: &String| match endpoint::broker(text)? {
+        plain if url.is_tls && !plain.is_tls => {
+            Err("must have TLS, as mqtt.url does, since the agent never falls back to plain text")
+        }
+        fallback => Ok(fallback),
+    };
+    let fallback_urls: Result<Vec<_>, _> = keys.fallback_urls.iter().flatten().map(fallback).collect();
+    let fallback_urls = report.accept("mqtt.fallback_urls", fallback_urls).unwrap_or_default();
+    let is_unknown = report.is_faulty("mqtt.url") || report.is_faulty("mqtt.fallback_urls");
+    let tls = tls(&keys, url.is_tls || fallback_urls.iter().any(|url| url.is_tls) || is_unknown, host, report);
     let password = password(&keys, host, report);
     let prefix = keys.prefix.unwrap_or_else(|| "display2mqtt".into());
     report.accept("mqtt.prefix", names::prefix(&prefix));
@@ -41,8 +50,8 @@ pub fn mqtt(keys: file::Mqtt, agent: &Agent, host: &Host, report: &mut Report) -
         }
     }
     Mqtt {
-        host: broker.host,
-        port: broker.port,
+        url,
+        fallback_urls,
         tls,
         prefix,
         client_id: keys.client_id.unwrap_or_else(|| format!("display2mqtt-{}", agent.id)),
@@ -50,14 +59,16 @@ pub fn mqtt(keys: file::Mqtt, agent: &Agent, host: &Host, report: &mut Report) -
         password,
         version: keys.version,
         keep_alive: Duration::from_secs(keys.keep_alive_s.unwrap_or(30).into()),
+        session_expiry_s: keys.session_expiry_s.unwrap_or(7 * 24 * 3600),
+        max_publish_per_s: keys.max_publish_per_s,
     }
 }
 
-fn tls(keys: &file::Mqtt, is_tls: bool, host: &Host, report: &mut Report) -> Option<Tls> {
+fn tls(keys: &file::Mqtt, is_tls: bool, host: &Host, report: &mut Report) -> Tls {
+    const NEEDLESS: &str = "has no effect without TLS; change mqtt.url to mqtts:// or wss://, or remove this key";
     let mut readable = |key, name: &Option<PathBuf>| {
         let name = name.as_ref()?;
-        let needless = || Err("has no effect with mqtt://; change mqtt.url to mqtts://, or remove this key".into());
-        report.accept(key, if is_tls { host.read_private(name) } else { needless() }).map(|(path, _)| path)
+        report.accept(key, if is_tls { host.read_private(name) } else { Err(NEEDLESS.into()) }).map(|(path, _)| path)
     };
     let ca_file = readable("mqtt.ca_file", &keys.ca_file);
     let (certificate, key) = (readable("mqtt.cert_file", &keys.cert_file), readable("mqtt.key_file", &keys.key_file));
@@ -66,7 +77,23 @@ fn tls(keys: &file::Mqtt, is_tls: bool, host: &Host, report: &mut Report) -> Opt
         (None, Some(_)) => report.add("mqtt.cert_file", "is missing; add the certificate of mqtt.key_file"),
         _ => {}
     }
-    is_tls.then(|| Tls { ca_file, identity: certificate.zip(key) })
+    let alpn = match keys.alpn.clone() {
+        Some(file::OneOrMany::One(protocol)) => vec![protocol],
+        Some(file::OneOrMany::Many(protocols)) => protocols,
+        None => Vec::new(),
+    };
+    for (key, is_set) in [("mqtt.server_name", keys.server_name.is_some()), ("mqtt.alpn", !alpn.is_empty())] {
+        if is_set && !is_tls {
+            report.add(key, NEEDLESS);
+        }
+    }
+    if keys.server_name.as_ref().is_some_and(|name| !endpoint::is_host_name(name)) {
+        report.add("mqtt.server_name", "must be a host's name alone, such as broker.example.org");
+    }
+    if alpn.iter().any(|protocol| !(1..=255).contains(&protocol.len())) {
+        report.add("mqtt.alpn", "must hold names of 1 to 255 bytes, such as mqtt");
+    }
+    Tls { ca_file, identity: certificate.zip(key), server_name: keys.server_name.clone(), alpn }
 }
 
 fn password(keys: &file::Mqtt, host: &Host, report: &mut Report) -> Option<Secret> {

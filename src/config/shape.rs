@@ -9,7 +9,7 @@ use crate::protocol::{DeviceType, standard};
 use crate::schema::{self, Reading, allows_type, describe, nearest};
 
 /// No message may quote these. A URL may have a password in it.
-const PRIVATE_KEYS: [&str; 3] = ["password", "token", "url"];
+const PRIVATE_KEYS: [&str; 4] = ["password", "token", "url", "fallback_urls"];
 
 /// The schema of this configuration, in which each device has the keys of its type.
 pub fn of_file(keys: &Value) -> Value {
@@ -99,6 +99,7 @@ pub fn keep_fitting(schema: &Value, value: &mut Value, path: &str, report: &mut 
     for problem in &problems {
         let complaint = match (&*value, problem.path == path) {
             _ if is_table => format!("must be a table; write [{path}] with its keys on the lines below"),
+            _ if is_private && allows_type(schema, "array") => r#"must be a list of texts, as in ["…"]"#.into(),
             _ if is_private => "must be text; put it in quotes".into(),
             // These could have a secret inside.
             (Value::Object(_), true) => format!("must be {}, not a table", describe(schema)),

@@ -35,16 +35,37 @@ pub struct Agent {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mqtt {
-    pub host: String,
-    pub port: u16,
-    /// Set for `mqtts://`.
-    pub tls: Option<Tls>,
+    pub url: BrokerUrl,
+    pub fallback_urls: Vec<BrokerUrl>,
+    /// For each URL that has TLS.
+    pub tls: Tls,
     pub prefix: String,
     pub client_id: String,
     pub username: Option<String>,
     pub password: Option<Secret>,
     pub version: MqttVersion,
     pub keep_alive: Duration,
+    pub session_expiry_s: u32,
+    pub max_publish_per_s: Option<u32>,
+}
+
+impl Mqtt {
+    /// In the order in which they are tried.
+    pub fn urls(&self) -> impl Iterator<Item = &BrokerUrl> {
+        std::iter::once(&self.url).chain(&self.fallback_urls)
+    }
+
+    pub fn credentials(&self) -> Option<(&str, &str)> {
+        Some((self.username.as_deref()?, self.password.as_ref().map_or("", Secret::expose)))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct BrokerUrl {
+    pub host: String,
+    pub port: u16,
+    pub is_tls: bool,
+    pub websocket_path: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -65,6 +86,9 @@ pub struct Tls {
     pub ca_file: Option<PathBuf>,
     /// The client's certificate and its key.
     pub identity: Option<(PathBuf, PathBuf)>,
+    /// Stands in for the host in the handshake and in the check of the certificate.
+    pub server_name: Option<String>,
+    pub alpn: Vec<String>,
 }
 
 /// Text that no log or output may show.

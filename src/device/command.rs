@@ -55,6 +55,8 @@ pub enum Retained {
     Perhaps,
     /// A broker's replay of a message that has reached us before.
     Again,
+    /// A broker's replay of a message that is known not to have reached us.
+    New,
 }
 
 /// A command that passed its checks, and waits for its turn.

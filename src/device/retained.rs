@@ -1,4 +1,5 @@
-//! Tells a broker's replay of a retained command from a command that is new to us.
+//! Tells a broker's replay of a retained command from a command that is new to us. The MQTT door mostly
+//! knows which it is. Where it doesn't, the checksums of the latest commands decide.
 
 use std::collections::{BTreeMap, VecDeque};
 

@@ -53,6 +53,7 @@ pub(super) struct Ledger {
     open: BTreeMap<Ticket, Open>,
     unpublished: BTreeMap<Ticket, Finished>,
     received: VecDeque<(u16, u32)>,
+    pub in_doubt: Vec<u32>,
     journal: Journal,
 }
 
@@ -73,6 +74,7 @@ impl Ledger {
             open: BTreeMap::new(),
             unpublished: found.unpublished,
             received: VecDeque::new(),
+            in_doubt: found.in_doubt,
             journal,
         };
         found.received.into_iter().for_each(|message| ledger.mark_received(message));
@@ -103,6 +105,10 @@ impl Ledger {
 
     pub fn get(&self, ticket: Ticket) -> Option<&RawCommand> {
         self.open.get(&ticket).map(|open| &open.raw)
+    }
+
+    pub fn has_open(&self, is_wanted: impl Fn(&RawCommand) -> bool) -> bool {
+        self.open.values().any(|open| is_wanted(&open.raw))
     }
 
     /// Journals a command that is still open after its checks. A rejected one needs only its result kept.
@@ -152,6 +158,20 @@ impl Ledger {
         self.received.drain(..self.received.len().saturating_sub(RECEIVED_KEPT - 1));
         self.received.push_back(message);
         self.journal.record(&Record::Received(message.0, message.1));
+    }
+
+    pub fn mark_in_doubt(&mut self, checksum: u32) {
+        if self.in_doubt.len() < RECEIVED_KEPT {
+            self.in_doubt.push(checksum);
+            self.journal.record(&Record::InDoubt(checksum));
+        }
+    }
+
+    pub fn settle_doubt(&mut self, checksum: u32) {
+        if let Some(place) = self.in_doubt.iter().position(|other| *other == checksum) {
+            self.in_doubt.remove(place);
+            self.journal.record(&Record::Settled(checksum));
+        }
     }
 
     /// The broker has lost the session, so its packet ids start again.
@@ -223,6 +243,7 @@ impl Ledger {
         });
         let results = self.unpublished.iter().map(|(ticket, finished)| Record::Finished(*ticket, finished));
         let received = self.received.iter().map(|(packet_id, checksum)| Record::Received(*packet_id, *checksum));
+        let received = received.chain(self.in_doubt.iter().copied().map(Record::InDoubt));
         let connected = self.connected.map(Record::Connected);
         self.journal.rewrite(devices.chain(notes).chain(open).chain(results).chain(received).chain(connected));
     }

@@ -43,6 +43,26 @@ impl Hub {
         self.deliver();
     }
 
+    /// Whether a command that has no result yet passes the test.
+    pub fn has_open(&self, is_wanted: impl Fn(&RawCommand) -> bool) -> bool {
+        self.0.ledger.borrow().has_open(is_wanted)
+    }
+
+    /// The checksums of messages whose acknowledgement may not have reached the broker, also before a restart.
+    pub fn in_doubt(&self) -> Vec<u32> {
+        self.0.ledger.borrow().in_doubt.clone()
+    }
+
+    /// Journalled together with the message's commands, which must follow at once.
+    pub fn mark_in_doubt(&self, checksum: u32) {
+        self.0.ledger.borrow_mut().mark_in_doubt(checksum);
+    }
+
+    pub fn settle_doubt(&self, checksum: u32) {
+        self.0.ledger.borrow_mut().settle_doubt(checksum);
+        self.flush();
+    }
+
     /// Journalled with the next flush; a crash before that only repeats the result.
     pub fn mark_published(&self, ticket: Ticket) {
         self.0.ledger.borrow_mut().mark_published(ticket);

@@ -52,6 +52,10 @@ pub enum Record<C, R> {
     Published(Ticket),
     /// A message by its packet id and checksum, which the broker may deliver again.
     Received(u16, u32),
+    /// The checksum of a one-shot whose acknowledgement may not have reached the broker.
+    InDoubt(u32),
+    /// That one can't come again.
+    Settled(u32),
     /// The broker was still connected then.
     Connected(Stamp),
     Device(String, Box<Memory>),
@@ -66,6 +70,7 @@ pub struct Recovered<C, R> {
     pub unfinished: BTreeMap<Ticket, (C, bool)>,
     pub unpublished: BTreeMap<Ticket, R>,
     pub received: VecDeque<(u16, u32)>,
+    pub in_doubt: Vec<u32>,
     pub connected: Option<Stamp>,
     /// Whether the machine has kept running since, so that stamps can be compared.
     pub is_same_boot: bool,
@@ -182,6 +187,7 @@ where
         unfinished: BTreeMap::new(),
         unpublished: BTreeMap::new(),
         received: VecDeque::new(),
+        in_doubt: Vec::new(),
         connected: None,
         is_same_boot: false,
         has_stopped: false,
@@ -203,6 +209,11 @@ where
             }
             Ok(Record::Published(ticket)) => drop(found.unpublished.remove(&ticket)),
             Ok(Record::Received(packet_id, checksum)) => found.received.push_back((packet_id, checksum)),
+            Ok(Record::InDoubt(checksum)) => found.in_doubt.push(checksum),
+            Ok(Record::Settled(checksum)) => {
+                let place = found.in_doubt.iter().position(|other| *other == checksum);
+                place.map(|place| found.in_doubt.remove(place));
+            }
             Ok(Record::Connected(stamp)) => found.connected = Some(stamp).filter(|_| found.is_same_boot),
             Ok(Record::Device(name, memory)) => drop(state.devices.insert(name, *memory)),
             Ok(Record::Stopped) => found.has_stopped = true,

@@ -4,6 +4,7 @@ mod support;
 
 mod basics;
 mod broker_faults;
+mod brokers;
 mod chaos;
 mod cli;
 mod commission;

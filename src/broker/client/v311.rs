@@ -1,49 +1,50 @@
-//! The client over MQTT 3.1.1.
+//! Our packets as MQTT 3.1.1 has them.
 
-use std::rc::Rc;
-
+use bytes::BytesMut;
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, Event, EventLoop, LastWill, MqttOptions, NetworkOptions, Outgoing,
-    Packet, Publish, QoS, StateError, SubscribeReasonCode, Transport,
+    Connect, ConnectReturnCode, LastWill, Login, Packet as Wire, PubAck, Publish, QoS, Subscribe, SubscribeReasonCode,
+    Unsubscribe,
 };
 
-use super::{
-    Client, Connection, Events, Fault, Incoming, MAX_PACKET_BYTES, Message, Options, Publication, Qos,
-    REQUEST_CAPACITY, WINDOW,
-};
+use super::packet::{Outgoing, Packet, malformed, unexpected};
+use super::{Answer, Fault, Limits, Message, Publication, Qos};
 
-pub(super) async fn connect(
-    options: &Options<'_>,
-    transport: Transport,
-    network: NetworkOptions,
-) -> Result<Connection, Fault> {
-    let settings = options.settings;
-    let mut wanted = MqttOptions::new(options.client_id, &settings.host, settings.port);
-    wanted
-        .set_transport(transport)
-        .set_keep_alive(settings.keep_alive)
-        .set_clean_session(!options.persistent)
-        .set_max_packet_size(MAX_PACKET_BYTES as usize, MAX_PACKET_BYTES as usize)
-        .set_inflight(4 * WINDOW as u16)
-        .set_manual_acks(true);
-    if let Some(username) = &settings.username {
-        wanted.set_credentials(username, settings.password.as_ref().map_or("", |secret| secret.expose()));
+pub(super) fn packet(outgoing: Outgoing) -> Wire {
+    match outgoing {
+        Outgoing::Connect { settings, identity } => Wire::Connect(Connect {
+            keep_alive: settings.keep_alive.as_secs() as u16,
+            clean_session: !identity.is_persistent || settings.session_expiry_s == 0,
+            last_will: (identity.will.clone())
+                .map(|will| LastWill::new(will.topic, will.payload, qos(will.qos), will.retain)),
+            login: settings.credentials().map(|(username, password)| Login::new(username, password)),
+            ..Connect::new(&identity.client_id)
+        }),
+        Outgoing::Publish(pkid, Publication { topic, payload, qos: level, retain, .. }) => {
+            Wire::Publish(Publish { dup: false, qos: qos(level), retain, topic, pkid, payload })
+        }
+        Outgoing::Subscribe(pkid, filter, level) => {
+            Wire::Subscribe(Subscribe { pkid, ..Subscribe::new(filter, qos(level)) })
+        }
+        Outgoing::Unsubscribe(pkid, filter) => Wire::Unsubscribe(Unsubscribe { pkid, topics: vec![filter.into()] }),
+        Outgoing::Acknowledge(pkid) => Wire::PubAck(PubAck { pkid }),
+        Outgoing::Ping => Wire::PingReq,
+        Outgoing::Disconnect => Wire::Disconnect,
     }
-    if let Some(will) = &options.will {
-        wanted.set_last_will(LastWill::new(&will.topic, will.payload.clone(), qos(will.qos), will.retain));
-    }
-    let (client, mut events) = AsyncClient::new(wanted, REQUEST_CAPACITY);
-    events.set_network_options(network);
-    let is_resumed = matches!(
-        events.poll().await.map_err(fault)?,
-        Event::Incoming(Packet::ConnAck(accepted)) if accepted.session_present
-    );
-    Ok(Connection { client: Rc::new(client), events: Events::V311(Box::new(events)), is_resumed, version: "3.1.1" })
 }
 
-pub(super) async fn next(events: &mut EventLoop) -> Result<Option<Incoming>, Fault> {
-    Ok(Some(match events.poll().await.map_err(fault)? {
-        Event::Incoming(Packet::Publish(publish)) => Incoming::Message(Message {
+pub(super) fn read(mut frame: BytesMut) -> Result<Packet, Fault> {
+    Ok(match Wire::read(&mut frame, usize::MAX).map_err(malformed)? {
+        Wire::ConnAck(answer) => match answer.code {
+            ConnectReturnCode::Success => {
+                Packet::Accepted { is_resumed: answer.session_present, limits: Limits::default() }
+            }
+            ConnectReturnCode::RefusedProtocolVersion => return Err(Fault::Version),
+            ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized => {
+                return Err(Fault::Credentials);
+            }
+            other => return Err(Fault::Refused(format!("{other:?}"))),
+        },
+        Wire::Publish(publish) => Packet::Message(Message {
             topic: publish.topic,
             payload: publish.payload,
             is_replay: publish.retain,
@@ -51,52 +52,18 @@ pub(super) async fn next(events: &mut EventLoop) -> Result<Option<Incoming>, Fau
             packet_id: (publish.qos != QoS::AtMostOnce).then_some(publish.pkid),
             ..Message::default()
         }),
-        Event::Incoming(Packet::PubAck(_)) => Incoming::Published { is_refused: false },
-        Event::Incoming(Packet::SubAck(answer)) => {
-            Incoming::Subscribed { is_refused: answer.return_codes.contains(&SubscribeReasonCode::Failure) }
-        }
-        Event::Outgoing(Outgoing::Disconnect) => Incoming::Disconnected,
-        Event::Outgoing(_) => return Ok(None),
-        Event::Incoming(_) => Incoming::Nothing,
-    }))
-}
-
-fn fault(error: ConnectionError) -> Fault {
-    use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
-    match error {
-        ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => Fault::Credentials,
-        ConnectionError::ConnectionRefused(reason) => Fault::Refused(format!("{reason:?}")),
-        ConnectionError::MqttState(StateError::AwaitPingResp) | ConnectionError::NetworkTimeout => {
-            Fault::Unreachable("the broker doesn't answer".into())
-        }
-        ConnectionError::MqttState(error) => Fault::Closed(error.to_string()),
-        ConnectionError::Io(error) => Fault::of_io(&error),
-        other => Fault::Unreachable(other.to_string()),
-    }
+        Wire::PubAck(answer) => Packet::Answer(answer.pkid, Answer::Accepted),
+        Wire::UnsubAck(answer) => Packet::Answer(answer.pkid, Answer::Accepted),
+        Wire::SubAck(answer) => match answer.return_codes.first() {
+            Some(SubscribeReasonCode::Success(QoS::AtMostOnce)) => Packet::Granted(answer.pkid, Qos::AtMostOnce),
+            Some(SubscribeReasonCode::Success(_)) => Packet::Granted(answer.pkid, Qos::AtLeastOnce),
+            _ => Packet::Answer(answer.pkid, Answer::Refused),
+        },
+        Wire::PingResp => Packet::Pong,
+        _ => return Err(unexpected()),
+    })
 }
 
 fn qos(qos: Qos) -> QoS {
     if qos == Qos::AtMostOnce { QoS::AtMostOnce } else { QoS::AtLeastOnce }
-}
-
-impl Client for AsyncClient {
-    fn publish(&self, publication: Publication) {
-        self.try_publish(publication.topic, qos(publication.qos), publication.retain, publication.payload).ok();
-    }
-
-    fn subscribe(&self, filter: &str, level: Qos) {
-        self.try_subscribe(filter, qos(level)).ok();
-    }
-
-    fn unsubscribe(&self, filter: &str) {
-        self.try_unsubscribe(filter).ok();
-    }
-
-    fn acknowledge(&self, pkid: u16) {
-        self.try_ack(&Publish { pkid, ..Publish::new("", QoS::AtLeastOnce, []) }).ok();
-    }
-
-    fn disconnect(&self) {
-        self.try_disconnect().ok();
-    }
 }

@@ -2,37 +2,44 @@
 //! and come back by themselves after any outage.
 
 mod run;
+#[cfg(test)]
+mod tests;
 
 use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::rc::{Rc, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
+use tokio::time::Instant;
 
-use super::client::{Client, Message, Publication, Qos};
+use super::client::{Client, Dialer, Message, Publication, Qos};
 use super::outbox::Outbox;
-use crate::config;
+use super::requests::Requests;
+use crate::config::{self, BrokerUrl};
 use crate::hub::Throttle;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SessionEvent {
     /// Before any message of this connection.
-    Connected {
-        is_resumed: bool,
-    },
-    /// The subscriptions stand, and `online` is about to be published.
+    Connected { is_resumed: bool },
+    /// The subscriptions stand, and publishing is about to begin.
     Subscribed,
     /// The broker has sent something, so the connection stood at this moment.
     Heard,
-    Lost,
+    /// The broker has our acknowledgement of this packet id. These come in the order of the messages.
+    Acknowledged(u16),
+    Lost {
+        /// The broker hung up without a reason.
+        is_hang_up: bool,
+    },
     /// The broker has the publication with this receipt.
     Published(u64),
     /// A publication had to be given up.
     Dropped(Option<u64>),
-    /// The broker has answered every publication so far.
+    /// The broker has answered every request so far.
     Drained,
 }
 
@@ -40,16 +47,18 @@ pub enum SessionEvent {
 pub struct Session(Rc<Shared>);
 
 struct Shared {
-    settings: config::Mqtt,
+    keep_alive: Duration,
     availability_topic: String,
     /// Set while connected.
     client: RefCell<Option<Rc<dyn Client>>>,
+    /// That of the last connection.
+    url: RefCell<Option<BrokerUrl>>,
     /// Publishing waits for this, so that `online` means subscribed.
     is_subscribed: Cell<bool>,
-    /// The filters that the broker has yet to answer.
-    unanswered: RefCell<VecDeque<String>>,
-    /// The filters that the broker refused while this connection was set up.
-    refused: RefCell<Vec<String>>,
+    is_online_held: Cell<bool>,
+    requests: RefCell<Requests>,
+    /// The filters that the broker has refused on this connection.
+    refused: RefCell<BTreeSet<String>>,
     /// Without this filter the agent isn't `online`.
     required: RefCell<Option<String>>,
     subscriptions: RefCell<Vec<Weak<Handler>>>,
@@ -58,7 +67,9 @@ struct Shared {
     /// Acknowledgements held back while the outbox is crowded.
     owed: RefCell<VecDeque<u16>>,
     is_closing: Cell<bool>,
-    outbox_emptied: Notify,
+    /// Something has ended that the loop must tell of.
+    has_news: Notify,
+    drained: Notify,
     moved_at: Cell<Instant>,
     task: RefCell<Option<JoinHandle<()>>>,
     log: Throttle,
@@ -67,6 +78,8 @@ struct Shared {
 struct Handler {
     filter: String,
     qos: Qos,
+    /// Its refusal is no fault.
+    is_optional: bool,
     callback: Box<dyn Fn(&Message)>,
 }
 
@@ -85,12 +98,29 @@ pub struct Subscription {
     handler: Rc<Handler>,
 }
 
+impl Subscription {
+    /// Subscribes again, which has the broker replay what it retains there.
+    pub fn renew(&self) {
+        if !self.is_refused() {
+            self.session.request(&self.handler.filter, Some(self.handler.qos));
+        }
+    }
+
+    pub fn covers(&self, topic: &str) -> bool {
+        super::filter::matches(&self.handler.filter, topic)
+    }
+
+    pub fn is_refused(&self) -> bool {
+        self.session.0.refused.borrow().contains(&self.handler.filter)
+    }
+}
+
 impl Drop for Subscription {
     fn drop(&mut self) {
-        let (shared, filter) = (&self.session.0, &self.handler.filter);
+        let filter = &self.handler.filter;
         let users = self.session.handlers().iter().filter(|other| other.filter == *filter).count();
-        if let Some(client) = shared.client.borrow().as_ref().filter(|_| users == 1 && !shared.is_closing.get()) {
-            client.unsubscribe(filter);
+        if users == 1 && !self.session.0.is_closing.get() && !self.session.0.refused.borrow_mut().remove(filter) {
+            self.session.request(filter, None);
         }
     }
 }
@@ -98,12 +128,18 @@ impl Drop for Subscription {
 impl Session {
     /// Keeps `online` or `offline` on the given topic. Needs a `LocalSet`.
     pub fn start(settings: &config::Mqtt, availability_topic: String) -> Session {
+        Session::start_with(Dialer::new(settings), availability_topic)
+    }
+
+    fn start_with(dialer: Dialer, availability_topic: String) -> Session {
         let session = Session(Rc::new(Shared {
-            settings: settings.clone(),
+            keep_alive: dialer.settings.keep_alive,
             availability_topic,
             client: RefCell::new(None),
+            url: RefCell::new(None),
             is_subscribed: Cell::new(false),
-            unanswered: Default::default(),
+            is_online_held: Cell::new(false),
+            requests: Default::default(),
             refused: Default::default(),
             required: Default::default(),
             subscriptions: Default::default(),
@@ -111,28 +147,38 @@ impl Session {
             outbox: Default::default(),
             owed: Default::default(),
             is_closing: Cell::new(false),
-            outbox_emptied: Notify::new(),
+            has_news: Notify::new(),
+            drained: Notify::new(),
             moved_at: Cell::new(Instant::now()),
             task: RefCell::new(None),
             log: Throttle::default(),
         }));
-        session.0.task.replace(Some(tokio::task::spawn_local(session.clone().run())));
+        session.0.task.replace(Some(tokio::task::spawn_local(session.clone().run(dialer))));
         session
     }
 
     /// The callback may call the session and the hub. A QoS 1 message is acknowledged after it returns.
     pub fn subscribe(&self, filter: &str, qos: Qos, callback: impl Fn(&Message) + 'static) -> Subscription {
-        let handler = Rc::new(Handler { filter: filter.into(), qos, callback: Box::new(callback) });
+        self.add(Handler { filter: filter.into(), qos, is_optional: false, callback: Box::new(callback) })
+    }
+
+    /// For a subscription that the agent can do without. A refusal is neither logged nor part of `health`.
+    pub fn try_subscribe(&self, filter: &str, qos: Qos, callback: impl Fn(&Message) + 'static) -> Subscription {
+        self.add(Handler { filter: filter.into(), qos, is_optional: true, callback: Box::new(callback) })
+    }
+
+    fn add(&self, handler: Handler) -> Subscription {
+        let handler = Rc::new(handler);
         self.0.subscriptions.borrow_mut().retain(|weak| weak.strong_count() > 0);
         self.0.subscriptions.borrow_mut().push(Rc::downgrade(&handler));
-        self.send_subscription(&handler);
+        self.request_subscription(&handler.filter);
         Subscription { session: self.clone(), handler }
     }
 
     /// Ends a subscription that the broker may have kept from an earlier run. Needs a connection.
     pub fn unsubscribe(&self, filter: &str) {
         if self.handlers().iter().all(|handler| handler.filter != filter) {
-            self.0.client.borrow().iter().for_each(|client| client.unsubscribe(filter));
+            self.request(filter, None);
         }
     }
 
@@ -141,8 +187,16 @@ impl Session {
         self.0.required.replace(Some(filter));
     }
 
+    /// While this is set, a new connection doesn't say `online` yet.
+    pub fn hold_online(&self, is_held: bool) {
+        if self.0.is_online_held.replace(is_held) && !is_held && self.is_connected() {
+            self.announce();
+            self.send_waiting();
+        }
+    }
+
     pub fn refused(&self) -> Vec<String> {
-        self.0.refused.borrow().clone()
+        self.0.refused.borrow().iter().filter(|filter| self.is_needed(filter)).cloned().collect()
     }
 
     pub fn watch(&self, callback: impl Fn(&SessionEvent) + 'static) -> Watcher {
@@ -168,18 +222,28 @@ impl Session {
     /// Publishes at QoS 1, now or when the broker is back. The topic must hold no wildcard. The
     /// receipt returns in a [`SessionEvent`].
     pub fn publish(&self, publication: Publication, receipt: Option<u64>) {
-        let dropped = self.0.outbox.borrow_mut().push(Publication { qos: Qos::AtLeastOnce, ..publication }, receipt);
-        dropped.into_iter().for_each(|receipt| self.tell(SessionEvent::Dropped(receipt)));
+        self.0.outbox.borrow_mut().push(Publication { qos: Qos::AtLeastOnce, ..publication }, receipt);
         self.send_waiting();
+        self.report_publications();
     }
 
     pub fn is_connected(&self) -> bool {
         self.0.is_subscribed.get()
     }
 
+    /// Whether the broker has yet to answer a subscription.
+    pub fn is_subscribing(&self) -> bool {
+        !self.0.requests.borrow().is_empty()
+    }
+
+    /// The broker of the present or the last connection.
+    pub fn url(&self) -> Option<BrokerUrl> {
+        self.0.url.borrow().clone()
+    }
+
     /// Whether the loop has run lately. Pings move it on a quiet connection, and attempts without one.
     pub fn is_moving(&self) -> bool {
-        self.0.moved_at.get().elapsed() < 2 * self.0.settings.keep_alive + Duration::from_secs(40)
+        self.0.moved_at.get().elapsed() < 2 * self.0.keep_alive + Duration::from_secs(60)
     }
 
     /// Takes no further message; the broker keeps those at QoS 1 for the next session.
@@ -195,7 +259,7 @@ impl Session {
         let leave = async {
             self.retain(self.0.availability_topic.clone(), "offline");
             while !self.0.outbox.borrow().is_empty() {
-                self.0.outbox_emptied.notified().await;
+                self.0.drained.notified().await;
             }
             self.0.client.borrow().iter().for_each(|client| client.disconnect());
             drop(task.await);
@@ -210,27 +274,25 @@ impl Session {
         self.0.subscriptions.borrow().iter().filter_map(Weak::upgrade).collect()
     }
 
+    fn is_needed(&self, filter: &str) -> bool {
+        self.handlers().iter().any(|handler| handler.filter == filter && !handler.is_optional)
+    }
+
     fn tell(&self, event: SessionEvent) {
         let watchers: Vec<_> = self.0.watchers.borrow().iter().filter_map(Weak::upgrade).collect();
         watchers.iter().for_each(|watcher| watcher(&event));
     }
 
-    fn send_subscription(&self, handler: &Handler) {
-        if let Some(client) = &*self.0.client.borrow() {
-            client.subscribe(&handler.filter, handler.qos);
-            self.0.unanswered.borrow_mut().push_back(handler.filter.clone());
-        }
+    /// A broker has one subscription for a filter, so that gets the highest QoS that any user wants.
+    fn request_subscription(&self, filter: &str) {
+        let is_durable = self.handlers().iter().any(|other| other.filter == filter && other.qos == Qos::AtLeastOnce);
+        self.request(filter, Some(if is_durable { Qos::AtLeastOnce } else { Qos::AtMostOnce }));
     }
 
-    fn send_waiting(&self) {
-        let Some(client) = &*self.0.client.borrow() else { return };
-        let mut outbox = self.0.outbox.borrow_mut();
-        // Holding back acknowledgements makes a flood wait at the broker, rather than in our memory.
-        if !outbox.is_crowded() || !self.is_connected() {
-            self.0.owed.borrow_mut().drain(..).for_each(|packet_id| client.acknowledge(packet_id));
-        }
-        while let Some(publication) = self.is_connected().then(|| outbox.next()).flatten() {
-            client.publish(publication);
+    fn request(&self, filter: &str, qos: Option<Qos>) {
+        if self.0.client.borrow().is_some() {
+            self.0.requests.borrow_mut().push(filter, qos);
+            self.send_waiting();
         }
     }
 }

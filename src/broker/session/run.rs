@@ -1,9 +1,13 @@
 //! The session's loop: connect, serve, say why it ended, wait, and again.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Session, SessionEvent};
-use crate::broker::client::{self, Connection, Fault, Incoming, Message, Options, Publication};
+use crate::broker::client::{Answer, Connection, Dialer, Fault, Identity, Incoming, Message, Publication};
+use crate::broker::denials::CONTROL;
+use crate::broker::outbox::{Done, Fate};
 use crate::broker::{Backoff, filter};
 use crate::schema::excerpt;
 
@@ -11,129 +15,220 @@ use crate::schema::excerpt;
 const SETTLED: Duration = Duration::from_secs(20);
 
 impl Session {
-    pub(super) async fn run(self) {
-        let settings = &self.0.settings;
-        let broker = format!("{}:{}", settings.host, settings.port);
-        let will = Publication::new(&self.0.availability_topic, "offline").retained();
-        let options = Options { settings, client_id: &settings.client_id, persistent: true, will: Some(will) };
+    pub(super) async fn run(self, mut dialer: Dialer) {
+        let will = Some(Publication::new(&self.0.availability_topic, "offline").retained());
+        let identity = Identity { client_id: dialer.settings.client_id.clone(), is_persistent: true, will };
+        let session = self.clone();
+        dialer.on_attempt = Box::new(move || session.0.moved_at.set(Instant::now()));
         let mut backoff = Backoff::default();
-        let mut last_refusal = None;
-        let mut hang_ups = 0;
+        let (mut last_failures, mut last_limits) = (None, None);
         loop {
-            self.0.moved_at.set(Instant::now());
-            match client::connect(&options).await {
+            match dialer.connect(&identity).await {
                 Ok(connection) => {
+                    let (broker, connected_at) = (connection.url.address(), Instant::now());
                     tracing::info!("connected to the broker at {broker} with MQTT {}", connection.version);
-                    let connected_at = Instant::now();
+                    if last_limits.replace(connection.limits.clone()).as_ref() != Some(&connection.limits) {
+                        connection.limits.consequences().iter().for_each(|what| tracing::warn!("{what}"));
+                    }
                     let Err(fault) = self.serve(connection).await else { return };
                     tracing::warn!("lost the broker at {broker}: {fault}");
-                    if connected_at.elapsed() > SETTLED {
-                        backoff.reset();
-                    }
-                    // Not every broker says why it hangs up, but one that is restarting refuses in between.
-                    hang_ups = if matches!(fault, Fault::Closed(_)) { hang_ups + 1 } else { 0 };
-                    if fault == Fault::TakenOver || (hang_ups > 1 && connected_at.elapsed() < SETTLED) {
+                    if fault == Fault::TakenOver {
                         tracing::error!(
-                            "another agent seems to use the same id, and the two take the connection from each \
-                             other (client id {}); give each its own [agent] id",
-                            settings.client_id
+                            "another agent seems to use the same id: the broker gave this connection to another \
+                             client called {}; give each its own [agent] id",
+                            identity.client_id
                         );
                     }
-                    last_refusal = None;
-                    self.connection_lost();
-                }
-                Err(fault) => {
-                    hang_ups = 0;
-                    if last_refusal.as_ref() != Some(&fault) {
-                        tracing::warn!("can't connect to the broker at {broker}, and keep trying: {fault}");
+                    let is_cause_removed = self.handle_loss(matches!(fault, Fault::Closed(_)));
+                    if is_cause_removed || connected_at.elapsed() > SETTLED {
+                        backoff.reset();
                     }
-                    last_refusal = Some(fault);
+                    last_failures = None;
+                }
+                Err(failures) => {
+                    if last_failures.as_ref() != Some(&failures) {
+                        tracing::warn!("{failures}; the agent keeps trying");
+                    }
+                    last_failures = Some(failures);
                 }
             }
-            tokio::time::sleep(backoff.next_wait()).await;
+            sleep(backoff.next_wait()).await;
         }
     }
 
     /// Runs until the connection fails, or we have left.
     async fn serve(&self, mut connection: Connection) -> Result<(), Fault> {
+        if self.0.url.replace(Some(connection.url.clone())).as_ref() != Some(&connection.url) {
+            self.0.outbox.borrow_mut().denials.clear();
+            self.0.requests.borrow_mut().denials.clear();
+        }
+        if self.0.outbox.borrow().denials.has_suspect() || self.0.requests.borrow().denials.has_suspect() {
+            self.0.outbox.borrow_mut().paused_until = Some(Instant::now() + CONTROL);
+            self.0.requests.borrow_mut().paused_until = Some(Instant::now() + CONTROL);
+        }
         self.tell(SessionEvent::Connected { is_resumed: connection.is_resumed });
-        self.0.client.replace(Some(connection.client));
-        self.handlers().iter().for_each(|handler| self.send_subscription(handler));
+        self.0.client.replace(Some(connection.client()));
+        self.handlers().iter().for_each(|handler| self.request_subscription(&handler.filter));
         loop {
-            let incoming = connection.events.next_or_sent().await?;
-            self.0.moved_at.set(Instant::now());
-            // That we can write says nothing of the broker.
-            let Some(incoming) = incoming else { continue };
-            self.tell(SessionEvent::Heard);
+            let settled_at = Instant::now();
+            self.settle();
+            let pauses = [self.0.outbox.borrow().paused_until, self.0.requests.borrow().paused_until];
+            let resumes_at = pauses.into_iter().flatten().filter(|end| *end > settled_at).min();
+            let incoming = tokio::select! {
+                biased;
+                incoming = connection.next() => incoming?,
+                () = self.0.has_news.notified() => continue,
+                () = async { sleep_until(resumes_at.unwrap_or_else(Instant::now)).await }, if resumes_at.is_some() => {
+                    continue;
+                }
+            };
+            let now = Instant::now();
+            self.0.moved_at.set(now);
             match incoming {
-                Incoming::Message(message) => self.receive(&message).await,
-                Incoming::Published { is_refused } => self.published(is_refused),
-                Incoming::Subscribed { is_refused } => self.subscribed(is_refused),
+                // That we can write says nothing of the broker.
+                Incoming::Flushed => continue,
                 Incoming::Disconnected => return Ok(()),
-                Incoming::Nothing => continue,
+                _ => self.tell(SessionEvent::Heard),
             }
-            self.send_waiting();
+            match incoming {
+                Incoming::Message(message) => self.receive(message).await,
+                Incoming::Published(id, answer) => self.0.outbox.borrow_mut().handle_answer(id, answer, now),
+                Incoming::Subscribed(id, answer) => self.0.requests.borrow_mut().handle_answer(id, answer, now),
+                Incoming::Acknowledged(id) => self.tell(SessionEvent::Acknowledged(id)),
+                Incoming::Heard | Incoming::Flushed | Incoming::Disconnected => {}
+            }
         }
     }
 
-    async fn receive(&self, message: &Message) {
+    async fn receive(&self, mut message: Message) {
         if self.0.is_closing.get() {
             return;
         }
-        for handler in self.handlers().iter().filter(|handler| filter::matches(&handler.filter, &message.topic)) {
-            (handler.callback)(message);
+        let handlers = self.handlers();
+        filter::restore_dots(handlers.iter().map(|handler| handler.filter.as_str()), &mut message.topic);
+        for handler in handlers.iter().filter(|handler| filter::matches(&handler.filter, &message.topic)) {
+            (handler.callback)(&message);
         }
+        drop(handlers);
         self.0.owed.borrow_mut().extend(message.packet_id);
         // The frame goes out before the acknowledgement does, and a flood delays no port.
         tokio::task::yield_now().await;
     }
 
-    fn published(&self, is_refused: bool) {
-        let Some((topic, receipt)) = self.0.outbox.borrow_mut().answered() else { return };
-        if is_refused && self.0.log.allows() {
-            tracing::warn!("the broker refused a publication on {}; check its ACL", excerpt(&topic));
-        }
-        receipt.into_iter().for_each(|receipt| self.tell(SessionEvent::Published(receipt)));
-        if self.0.outbox.borrow().is_empty() {
-            self.0.outbox_emptied.notify_one();
-            self.tell(SessionEvent::Drained);
-        }
-    }
-
-    fn subscribed(&self, is_refused: bool) {
-        let Some(filter) = self.0.unanswered.borrow_mut().pop_front() else { return };
-        if is_refused {
-            tracing::error!(
-                "the broker refused the subscription to {filter}, so nothing sent there arrives; check its ACL"
-            );
-        }
-        if self.is_connected() {
-            return;
-        }
-        self.0.refused.borrow_mut().extend(is_refused.then_some(filter));
-        if self.0.unanswered.borrow().is_empty() {
-            let is_deaf = self.0.required.borrow().iter().any(|filter| self.0.refused.borrow().contains(filter));
+    /// Sends what can be sent, and tells of what has ended.
+    fn settle(&self) {
+        self.send_waiting();
+        let has_ended = self.report_subscriptions() | self.report_publications();
+        if !self.is_connected() && !self.is_subscribing() {
             self.tell(SessionEvent::Subscribed);
-            let mut outbox = self.0.outbox.borrow_mut();
             // Even a resumed session doesn't prove that the broker kept what was retained.
-            outbox.republish(|topic| topic != self.0.availability_topic);
-            outbox.retain(self.0.availability_topic.clone(), if is_deaf { "offline" } else { "online" }.into());
-            outbox.republish(|topic| topic == self.0.availability_topic);
+            self.0.outbox.borrow_mut().republish(|topic| topic != self.0.availability_topic);
+            if !self.0.is_online_held.get() {
+                self.announce();
+            }
             self.0.is_subscribed.set(true);
+            self.send_waiting();
+        } else if has_ended && self.is_connected() && self.0.outbox.borrow().is_empty() {
+            self.0.drained.notify_one();
+            if !self.is_subscribing() {
+                self.tell(SessionEvent::Drained);
+            }
         }
     }
 
-    fn connection_lost(&self) {
+    pub(super) fn announce(&self) {
+        let is_deaf = self.0.required.borrow().iter().any(|filter| self.0.refused.borrow().contains(filter));
+        let state = if is_deaf || self.0.is_closing.get() { "offline" } else { "online" };
+        let mut outbox = self.0.outbox.borrow_mut();
+        outbox.retain(self.0.availability_topic.clone(), state.into());
+        outbox.republish(|topic| topic == self.0.availability_topic);
+    }
+
+    pub(super) fn send_waiting(&self) {
+        let Some(client) = &*self.0.client.borrow() else { return };
+        let (mut outbox, mut requests, now) =
+            (self.0.outbox.borrow_mut(), self.0.requests.borrow_mut(), Instant::now());
+        // Holding back acknowledgements makes a flood wait at the broker, rather than in our memory.
+        if !outbox.is_crowded() || !self.is_connected() {
+            self.0.owed.borrow_mut().drain(..).for_each(|packet_id| client.acknowledge(packet_id));
+        }
+        // While the cause of a hang-up is sought, the two kinds of request take turns.
+        let is_searching = outbox.has_suspects() || requests.has_suspects();
+        if !is_searching || outbox.unanswered() == 0 {
+            requests.send(&**client, now);
+        }
+        if self.is_connected() && (!is_searching || requests.is_empty()) {
+            outbox.send(&**client, now);
+        }
+        if !outbox.done.is_empty() || !requests.done.is_empty() {
+            self.0.has_news.notify_one();
+        }
+    }
+
+    fn report_subscriptions(&self) -> bool {
+        let done = std::mem::take(&mut self.0.requests.borrow_mut().done);
+        for (request, is_granted) in done.iter().filter(|(request, _)| request.qos.is_some()) {
+            let filter = &request.filter;
+            if *is_granted {
+                self.0.refused.borrow_mut().remove(filter);
+            } else if self.0.refused.borrow_mut().insert(filter.clone()) && self.is_needed(filter) {
+                tracing::error!(
+                    "the broker refused the subscription to {filter}, so nothing sent there arrives; check its ACL"
+                );
+            }
+        }
+        !done.is_empty()
+    }
+
+    pub(super) fn report_publications(&self) -> bool {
+        let done = std::mem::take(&mut self.0.outbox.borrow_mut().done);
+        for Done { topic, receipt, fate } in &done {
+            let complaint = match fate {
+                Fate::Answered(Answer::Refused) => Some(("refused", "check its ACL")),
+                Fate::Answered(Answer::Busy) => Some(("has no quota left for", "it is dropped")),
+                Fate::Answered(Answer::Lost) => Some(("never answers", "it is dropped")),
+                Fate::GivenUp => Some(("keeps hanging up on", "that topic is given up; check its ACL and size limit")),
+                Fate::Answered(Answer::Accepted | Answer::TooLarge) | Fate::Dropped => None,
+            };
+            if let Some((what, mend)) = complaint.filter(|_| *fate == Fate::GivenUp || self.0.log.allows()) {
+                tracing::warn!("the broker {what} a publication on {}; {mend}", excerpt(topic));
+            }
+            match (fate, receipt) {
+                (Fate::Answered(Answer::Accepted), Some(receipt)) => self.tell(SessionEvent::Published(*receipt)),
+                (Fate::Answered(Answer::Accepted), None) => {}
+                _ => self.tell(SessionEvent::Dropped(*receipt)),
+            }
+        }
+        !done.is_empty()
+    }
+
+    /// Tells whether a topic was found to be the cause, and given up.
+    fn handle_loss(&self, is_hang_up: bool) -> bool {
         self.0.client.take();
         self.0.is_subscribed.set(false);
-        self.0.unanswered.borrow_mut().clear();
         self.0.refused.borrow_mut().clear();
         self.0.owed.borrow_mut().clear();
-        let given_up = self.0.outbox.borrow_mut().connection_lost();
-        if let Some((topic, receipt)) = given_up {
-            tracing::warn!("the broker keeps hanging up on a publication on {}; it is dropped", excerpt(&topic));
-            self.tell(SessionEvent::Dropped(receipt));
-        }
-        self.tell(SessionEvent::Lost);
+        let is_cause_removed = {
+            let (mut outbox, mut requests) = (self.0.outbox.borrow_mut(), self.0.requests.borrow_mut());
+            let (unanswered, now) = (outbox.unanswered() + requests.unanswered(), Instant::now());
+            if unanswered == 0 {
+                outbox.denials.clear_suspect();
+                requests.denials.clear_suspect();
+            }
+            outbox.handle_loss(is_hang_up, unanswered == 1, now);
+            let mut filter = requests.handle_loss(is_hang_up, unanswered == 1, now);
+            // Without this one a connection is of no use, so it is better to keep asking.
+            if let Some(filter) = filter.take_if(|filter| self.0.required.borrow().as_ref() == Some(filter)) {
+                tracing::error!("the broker keeps hanging up on the subscription to {filter}; check its ACL");
+                requests.denials.clear();
+            }
+            if let Some(filter) = &filter {
+                tracing::warn!("the broker keeps hanging up on the subscription to {filter}; it is given up");
+            }
+            filter.is_some() || outbox.done.iter().any(|done| done.fate == Fate::GivenUp)
+        };
+        self.report_publications();
+        self.tell(SessionEvent::Lost { is_hang_up });
+        is_cause_removed
     }
 }

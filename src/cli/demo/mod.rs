@@ -49,7 +49,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 
 fn introduction(demo: &Demo) -> String {
     let mqtt = &demo.config.mqtt;
-    let url = format!("mqtt://{}:{}", mqtt.host, mqtt.port);
+    let url = &mqtt.url;
     let mut lines = vec![format!("The agent {AGENT_ID} drives five simulated displays. Ctrl-C ends it.\n")];
     lines.extend(demo.config.devices.iter().map(|(name, device)| format!("  {name:8} {}", device.kind.facts.title)));
     lines.push(format!("\nPage:   http://{}/\nBroker: {url}", demo.page));
@@ -62,8 +62,7 @@ fn introduction(demo: &Demo) -> String {
 
     lines.push("\nOr with any MQTT client:\n".into());
     let topics = Topics::new(&mqtt.prefix, AGENT_ID);
-    let broker =
-        if mqtt.port == USUAL_MQTT_PORT { String::new() } else { format!(" -h {} -p {}", mqtt.host, mqtt.port) };
+    let broker = if url.port == USUAL_MQTT_PORT { String::new() } else { format!(" -h {} -p {}", url.host, url.port) };
     let publish = |topic, payload| format!("  mosquitto_pub{broker} -t {topic} -m {}", quoted(payload));
     lines.extend(EXAMPLES.map(|(device, command, payload)| publish(topics.command(device, command), payload)));
     lines.push(publish(topics.group_command(GROUP, "text"), "All signs"));

@@ -24,7 +24,10 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     // A reader that has gone must not turn a failure into success.
     let printed = super::say(if args.json { harmless(&serde_json::to_string(&fleet)?) } else { table(&fleet) });
     let prefix = &settings.prefix;
-    ensure!(!fleet.agents.is_empty(), "the broker knows no agent under {prefix}/; check --prefix, and its ACL");
+    ensure!(
+        !fleet.agents.is_empty(),
+        "the broker knows no agent under {prefix}/; check --prefix and its ACL (RabbitMQ never lists them)"
+    );
     let (agents, devices) = fleet.offline();
     ensure!(agents + devices == 0, "offline: {agents} of the agents, {devices} of the devices");
     Ok(printed?)

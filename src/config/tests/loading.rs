@@ -16,7 +16,7 @@ fn later_layers_win_key_by_key() {
         .variable("DISPLAY2MQTT_CONFIG", "x")
         .variable("DISPLAY2MQTT_LOG", "debug")
         .config();
-    assert_eq!([config.agent.id, config.mqtt.prefix, config.mqtt.host], ["b", "a", "variable"]);
+    assert_eq!([config.agent.id, config.mqtt.prefix, config.mqtt.url.host], ["b", "a", "variable"]);
     assert_eq!(config.devices["Front-Door"].groups, ["y"]);
 }
 
@@ -103,7 +103,7 @@ fn an_empty_file_takes_its_defaults_from_the_machine() {
     let mut site = Site::new("").variable("HOME", "/home/pi");
     site.host.name = "(my pi/1)".into();
     let Config { agent, mqtt, homeassistant, sparkplug, web, .. } = site.config();
-    assert_eq!([agent.id, mqtt.client_id, mqtt.host], ["my-pi-1", "display2mqtt-my-pi-1", "localhost"]);
+    assert_eq!([agent.id, mqtt.client_id, mqtt.url.host], ["my-pi-1", "display2mqtt-my-pi-1", "localhost"]);
     assert_eq!(agent.state_dir, Path::new("/home/pi/.local/state/display2mqtt"));
     assert_eq!((homeassistant.unwrap().preview_interval, sparkplug, web), (None, None, None));
 

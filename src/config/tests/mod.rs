@@ -106,7 +106,7 @@ fn a_values_keys_reach_the_config_as_written_and_its_effective_form() {
 fn every_key_of_the_first_format_reaches_the_config() {
     let Config { agent, mqtt, ports, devices, homeassistant, sparkplug, web } = from_toml(EVERY_KEY).unwrap();
     assert_eq!((agent.id.as_str(), agent.runtime_dir.to_str()), ("lobby", Some("/run/display2mqtt")));
-    assert_eq!((mqtt.host.as_str(), mqtt.port, mqtt.version), ("::1", 8883, MqttVersion::V311));
+    assert_eq!((mqtt.url.host.as_str(), mqtt.url.port, mqtt.version), ("::1", 8883, MqttVersion::V311));
     assert_eq!((mqtt.password.unwrap().expose(), mqtt.keep_alive.as_secs()), ("hunter2", 15));
     let bus = Port {
         endpoint: Endpoint::Serial("/dev/serial/by-id/usb-example".into()),
@@ -141,6 +141,18 @@ fn the_effective_config_loads_again_without_its_secrets() {
     config.web.as_mut().unwrap().token = token;
     config.mqtt.password = again.mqtt.password.clone();
     assert_eq!(again, config);
+}
+
+#[test]
+fn brokers_are_named_in_every_usual_spelling() {
+    let keys = "url = 'tcp://a'\nfallback_urls = ['SSL://b', 'ws://c', 'wss://[::1]:8884/', 'ws://d:9001/ws']
+        server_name = 'e'\nalpn = 'mqtt'\nsession_expiry_s = 60\nmax_publish_per_s = 100";
+    let config = from_toml(&format!("[mqtt]\n{keys}")).unwrap();
+    assert_eq!(
+        config.mqtt.urls().map(ToString::to_string).collect::<Vec<_>>(),
+        ["mqtt://a:1883", "mqtts://b:8883", "ws://c:80/mqtt", "wss://[::1]:8884/", "ws://d:9001/ws"]
+    );
+    assert_eq!(from_toml(&config.effective()).unwrap(), config);
 }
 
 #[test]

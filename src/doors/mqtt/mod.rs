@@ -1,10 +1,10 @@
 //! Commands from their topics to the hub, and all that the hub tells to theirs.
 
-mod backlog;
 mod commands;
 mod reports;
 mod traffic;
 mod tree;
+mod twin;
 
 use std::rc::Rc;
 

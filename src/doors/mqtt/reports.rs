@@ -6,6 +6,7 @@ use std::rc::{Rc, Weak};
 use serde_json::{Value, json};
 
 use super::tree::Tree;
+use super::twin::Twin;
 use crate::broker::client::Publication;
 use crate::broker::{Session, SessionEvent, Topics, Watcher};
 use crate::hub::{Event, Finished, Hub, Listener, Ticket, calling};
@@ -15,6 +16,7 @@ pub(super) struct Reports {
     session: Session,
     topics: Topics,
     tree: RefCell<Tree>,
+    twin: RefCell<Twin>,
     has_been_connected: Cell<bool>,
     _held: (Listener, Watcher),
 }
@@ -29,6 +31,7 @@ impl Reports {
                 session: session.clone(),
                 topics: topics.clone(),
                 tree: RefCell::new(Tree::load(hub, topics)),
+                twin: RefCell::new(Twin::new(session, topics.health())),
                 has_been_connected: Cell::new(false),
                 _held: (listener, watcher),
             }
@@ -70,9 +73,17 @@ impl Reports {
                 self.tree.borrow().remove_former(&self.session);
                 self.health();
             }
-            SessionEvent::Drained => self.tree.borrow_mut().forget_former(),
-            SessionEvent::Lost => self.hub.update_broker_health(|health| health.connected = false),
-            SessionEvent::Connected { .. } | SessionEvent::Heard => {}
+            SessionEvent::Drained => {
+                self.tree.borrow_mut().forget_former();
+                self.twin.borrow_mut().stop_looking();
+            }
+            SessionEvent::Lost { is_hang_up } => {
+                self.hub.update_broker_health(|health| health.connected = false);
+                if is_hang_up {
+                    self.twin.borrow_mut().handle_hang_up();
+                }
+            }
+            SessionEvent::Connected { .. } | SessionEvent::Heard | SessionEvent::Acknowledged(_) => {}
         }
     }
 
@@ -96,7 +107,13 @@ impl Reports {
     }
 
     fn health(&self) {
-        self.session.retain(self.topics.health(), json!(self.hub.health()).to_string());
+        let health = self.hub.health();
+        // Each connection begins with a fresh one.
+        if health.mqtt.connected {
+            let payload = json!(health).to_string();
+            self.twin.borrow().note_health(&payload);
+            self.session.retain(self.topics.health(), payload);
+        }
     }
 
     fn describe_devices(&self) {

@@ -1,6 +1,6 @@
 //! One connection of the edge node, from its subscriptions to its death.
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use prost::Message;
@@ -8,7 +8,8 @@ use prost::Message;
 use super::node::{self, Node};
 use super::now;
 use super::topics::{self, Verb, topic};
-use crate::broker::client::{Client, Publication, Qos};
+use crate::broker::client::{Answer, Client, Message as MqttMessage, Publication, Qos};
+use crate::broker::restore_dots;
 use crate::config;
 
 /// How many packets may wait in the client. Beyond it, news waits in the [`Node`], where it merges.
@@ -18,8 +19,9 @@ pub struct Link {
     client: Rc<dyn Client>,
     settings: config::Sparkplug,
     bd_seq: u8,
-    /// Subscriptions that the broker has yet to answer.
-    unanswered: VecDeque<String>,
+    filters: Vec<String>,
+    /// Subscriptions that the broker has yet to answer, by packet id.
+    unanswered: BTreeMap<u16, String>,
     unsent: usize,
     pub awaits_host: bool,
     is_leaving: bool,
@@ -34,22 +36,24 @@ pub fn death_certificate(settings: &config::Sparkplug, bd_seq: u8) -> Publicatio
 impl Link {
     pub fn subscribe(client: Rc<dyn Client>, settings: &config::Sparkplug, bd_seq: u8) -> Self {
         let commands = [topic(settings, Verb::NodeCommand, None), topic(settings, Verb::DeviceCommand, Some("+"))];
-        let filters: VecDeque<_> = commands.into_iter().chain(topics::host_state(settings)).collect();
-        filters.iter().for_each(|filter| client.subscribe(filter, Qos::AtLeastOnce));
+        let filters: Vec<_> = commands.into_iter().chain(topics::host_state(settings)).collect();
+        let unanswered =
+            filters.iter().map(|filter| (client.subscribe(filter, Qos::AtLeastOnce), filter.clone())).collect();
         Link {
             client,
             settings: settings.clone(),
             bd_seq,
             unsent: filters.len(),
-            unanswered: filters,
+            filters,
+            unanswered,
             awaits_host: settings.primary_host.is_some(),
             is_leaving: false,
             node: None,
         }
     }
 
-    pub fn subscribed(&mut self, is_refused: bool) {
-        if let Some(filter) = self.unanswered.pop_front().filter(|_| is_refused) {
+    pub fn subscribed(&mut self, id: u16, answer: Answer) {
+        if let Some(filter) = self.unanswered.remove(&id).filter(|_| answer != Answer::Accepted) {
             tracing::error!("Sparkplug: the broker refused the subscription to {filter}; check its ACL");
         }
     }
@@ -63,14 +67,15 @@ impl Link {
         self.node = Some(Node::new(self.bd_seq));
     }
 
-    pub fn acknowledge(&mut self, packet_id: u16) {
-        self.client.acknowledge(packet_id);
-        self.unsent += 1;
+    /// Acknowledges a message, and mends its topic: Sparkplug's all have a dot.
+    pub fn accept(&mut self, message: &mut MqttMessage) {
+        message.packet_id.into_iter().for_each(|packet_id| self.client.acknowledge(packet_id));
+        restore_dots(self.filters.iter().map(String::as_str), &mut message.topic);
     }
 
-    /// The client has written a packet. Its pings look the same, which lets one more through.
-    pub fn packet_left(&mut self) {
-        self.unsent = self.unsent.saturating_sub(1);
+    /// The client has written all that it had.
+    pub fn flushed(&mut self) {
+        self.unsent = 0;
     }
 
     pub fn send_news(&mut self) {

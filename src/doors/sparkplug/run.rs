@@ -3,12 +3,12 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use super::Edge;
 use super::link::{Link, death_certificate};
 use crate::broker::Backoff;
-use crate::broker::client::{self, Connection, Fault, Incoming, Options};
+use crate::broker::client::{Connection, Dialer, Fault, Identity, Incoming, Version};
 use crate::config;
 
 /// The hub's note of the `bdSeq` of the last connection that the broker accepted.
@@ -21,17 +21,18 @@ impl Edge {
         let client_id = format!("{}-sparkplug", mqtt.client_id);
         let noted = self.hub.note(BD_SEQ_NOTE).and_then(|note| serde_json::from_value::<u8>(note).ok());
         let mut bd_seq = noted.map_or(0, |last| last.wrapping_add(1));
+        let mut dialer = Dialer::new(&mqtt);
         let mut backoff = Backoff::default();
         let mut last_refusal = None;
         loop {
             let will = Some(death_certificate(&self.settings, bd_seq));
-            let options = Options { settings: &mqtt, client_id: &client_id, persistent: false, will };
-            let refusal = match client::connect(&options).await {
+            let identity = Identity { client_id: client_id.clone(), is_persistent: false, will };
+            let refusal = match dialer.connect(&identity).await {
                 Ok(connection) => {
                     // Noted only now, so that trying an absent broker writes nothing to the disk.
                     self.hub.set_note(BD_SEQ_NOTE, bd_seq.into());
                     let connected_at = Instant::now();
-                    let outcome = self.serve(connection, bd_seq, mqtt.keep_alive).await;
+                    let outcome = self.serve(connection, bd_seq).await;
                     self.link.take();
                     if self.is_closing.get() {
                         return;
@@ -44,13 +45,13 @@ impl Edge {
                     }
                     None
                 }
-                Err(fault) => Some(fault),
+                Err(failures) => Some(failures),
             };
-            if let Some(fault) = refusal.as_ref().filter(|_| refusal != last_refusal) {
-                tracing::warn!("Sparkplug: can't connect to the broker as {client_id}, and keep trying: {fault}");
+            if let Some(failures) = refusal.as_ref().filter(|_| refusal != last_refusal) {
+                tracing::warn!("Sparkplug: {failures}; it keeps trying as {client_id}");
             }
             // It counts CONNECT packets, and a broker out of reach has seen none.
-            if !matches!(refusal, Some(Fault::Unreachable(_))) {
+            if refusal.as_ref().is_none_or(|failures| failures.0.iter().any(|(_, fault)| !fault.is_before_login())) {
                 bd_seq = bd_seq.wrapping_add(1);
             }
             last_refusal = refusal;
@@ -59,29 +60,26 @@ impl Edge {
     }
 
     /// Runs until the connection fails, or we have left.
-    async fn serve(self: &Rc<Self>, mut connection: Connection, bd_seq: u8, keep_alive: Duration) -> Result<(), Fault> {
-        self.link.replace(Some(Link::subscribe(connection.client.clone(), &self.settings, bd_seq)));
+    async fn serve(self: &Rc<Self>, mut connection: Connection, bd_seq: u8) -> Result<(), Fault> {
+        self.link.replace(Some(Link::subscribe(connection.client(), &self.settings, bd_seq)));
         if let Some(host) = &self.settings.primary_host {
             tracing::info!("Sparkplug: waiting for the primary host {host}");
         }
         loop {
-            // Pings move even an idle connection, but a write that is stuck holds them up too.
-            let incoming = timeout(2 * keep_alive, connection.events.next()).await;
-            match incoming.map_err(|_| Fault::Unreachable("the broker takes no more data".into()))?? {
-                Incoming::Message(message) => {
-                    if let Some(packet_id) = message.packet_id {
-                        self.with_link(|link| link.acknowledge(packet_id));
-                    }
+            match connection.next().await? {
+                Incoming::Message(mut message) => {
+                    self.with_link(|link| link.accept(&mut message));
                     self.receive(&message);
                     // A flood must delay no port.
                     tokio::task::yield_now().await;
                 }
-                Incoming::Subscribed { is_refused } => self.with_link(|link| link.subscribed(is_refused)),
-                Incoming::Nothing => self.with_link(Link::packet_left),
+                Incoming::Subscribed(id, answer) => self.with_link(|link| link.subscribed(id, answer)),
+                Incoming::Flushed => self.with_link(Link::flushed),
+                Incoming::Acknowledged(_) | Incoming::Heard => {}
                 // Only NDEATH is answered. On MQTT 5, Sparkplug allows no DISCONNECT but one that keeps
-                // the will, which the client can't send. Hanging up has the same effect.
-                Incoming::Published { .. } if connection.version == "5" => return Ok(()),
-                Incoming::Published { .. } => connection.client.disconnect(),
+                // the will. Hanging up has the same effect.
+                Incoming::Published(..) if connection.version == Version::V5 => return Ok(()),
+                Incoming::Published(..) => connection.client().disconnect(),
                 Incoming::Disconnected => return Ok(()),
             }
             if self.link.borrow().as_ref().is_some_and(Link::is_birth_due) {

@@ -88,11 +88,16 @@ fn a_device_that_no_host_has_heard_of_has_no_death() {
 struct Recorder(RefCell<Vec<Publication>>);
 
 impl Client for Recorder {
-    fn publish(&self, publication: Publication) {
+    fn publish(&self, publication: Publication) -> u16 {
         self.0.borrow_mut().push(publication);
+        1
     }
-    fn subscribe(&self, _: &str, _: Qos) {}
-    fn unsubscribe(&self, _: &str) {}
+    fn subscribe(&self, _: &str, _: Qos) -> u16 {
+        1
+    }
+    fn unsubscribe(&self, _: &str) -> u16 {
+        1
+    }
     fn acknowledge(&self, _: u16) {}
     fn disconnect(&self) {}
 }
@@ -112,7 +117,7 @@ fn a_stalled_connection_queues_little_and_then_gets_the_newest_values_in_sequenc
     let stalled = client.0.borrow().len();
     assert!(stalled <= 16, "{stalled}");
     for _ in 0..100 {
-        link.packet_left();
+        link.flushed();
         link.send_news();
     }
     let sent: Vec<_> = client.0.take().into_iter().map(|sent| Payload::decode(sent.payload).unwrap()).collect();

@@ -1,6 +1,7 @@
 //! Every command gets its result, and no one-shot runs twice or late.
 
 mod limits;
+mod retained;
 mod storage;
 
 use serde_json::json;

@@ -7,6 +7,7 @@ use super::{Feed, Site};
 pub const CONNECT: u8 = 1;
 pub const PUBLISH: u8 = 3;
 pub const PUBACK: u8 = 4;
+pub const SUBSCRIBE: u8 = 8;
 pub const SUBACK: u8 = 9;
 
 /// One MQTT packet, or what one read of a line gave, on its way through a [`Relay`].
@@ -28,6 +29,12 @@ impl Piece<'_> {
 
     pub fn pass_on(mut self) {
         self.to.write_all(&self.bytes).ok();
+    }
+
+    /// Passes it on when called.
+    pub fn postponed(self) -> impl FnOnce() + use<> {
+        let (mut to, bytes) = (self.to.try_clone().unwrap(), self.bytes);
+        move || drop(to.write_all(&bytes))
     }
 
     pub fn send_back(&self, bytes: &[u8]) {

@@ -67,7 +67,12 @@ impl SiteBuilder {
 
     /// Everything but the agent.
     pub fn prepare(self) -> Site {
-        let (dir, broker) = (tempfile::tempdir().unwrap(), Broker::start(&self.broker));
+        let broker = Broker::start(&self.broker);
+        self.prepare_with(broker)
+    }
+
+    pub fn prepare_with(self, broker: Broker) -> Site {
+        let dir = tempfile::tempdir().unwrap();
         let folder = dir.path().display();
         let mut config = format!(
             "[agent]\nid = 'lobby'\nstate_dir = '{folder}/state'\nruntime_dir = '{folder}/run'\n[mqtt]\nurl = '{}'\n{}\n",

@@ -1,0 +1,144 @@
+//! Finds a broker that answers, and the version of MQTT and the form of will that it takes.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::future::{FutureExt, LocalBoxFuture};
+use tokio::time::timeout;
+
+use super::transport::{self, Stream};
+use super::{Connection, Fault, Incoming, Publication, Qos, Version};
+use crate::config::{self, BrokerUrl, MqttVersion};
+
+const LOGIN_TIMEOUT: Duration = Duration::from_secs(10);
+/// How often in a row a broker that has spoken MQTT 5 must fail at it, before it is taken to be another.
+const DOUBTS: u8 = 3;
+
+#[derive(Clone)]
+pub struct Identity {
+    pub client_id: String,
+    /// The broker keeps subscriptions and queues messages while we are away.
+    pub is_persistent: bool,
+    pub will: Option<Publication>,
+}
+
+impl Identity {
+    /// For a passing visit, which disturbs no agent.
+    pub fn visitor() -> Self {
+        // Every broker takes an id of up to 23 letters and digits.
+        Identity { client_id: format!("d2mtool{:016x}", fastrand::u64(..)), is_persistent: false, will: None }
+    }
+}
+
+/// What earlier connections have shown of one broker.
+#[derive(Clone, Copy, Default)]
+struct Known {
+    version: Option<Version>,
+    doubts: u8,
+}
+
+type Open = dyn for<'a> Fn(&'a BrokerUrl, &'a config::Tls) -> LocalBoxFuture<'a, Result<Stream, Fault>>;
+
+pub struct Dialer {
+    pub settings: config::Mqtt,
+    open: Rc<Open>,
+    known: Vec<Known>,
+    /// Called at each step of a long search, which shows that it isn't stuck.
+    pub on_attempt: Box<dyn Fn()>,
+}
+
+impl Dialer {
+    pub fn new(settings: &config::Mqtt) -> Self {
+        Dialer::over(settings, Rc::new(|url, tls| transport::open(url, tls).boxed_local()))
+    }
+
+    pub(in crate::broker) fn over(settings: &config::Mqtt, open: Rc<Open>) -> Self {
+        let known = vec![Known::default(); settings.urls().count()];
+        Dialer { settings: settings.clone(), open, known, on_attempt: Box::new(|| ()) }
+    }
+
+    /// Tries each broker in turn. If none lets us in, it tells why for each.
+    pub async fn connect(&mut self, identity: &Identity) -> Result<Connection, Failures> {
+        let mut failures: Vec<(BrokerUrl, Fault)> = Vec::new();
+        for (place, url) in self.settings.urls().enumerate() {
+            let mut known = self.known[place];
+            let outcome = self.find_version(url, identity, &mut known).await;
+            self.known[place] = known;
+            match outcome {
+                Ok(connection) => {
+                    for (url, fault) in failures {
+                        tracing::warn!(
+                            "can't connect to the broker at {}, so a fallback is used: {fault}",
+                            url.address()
+                        );
+                    }
+                    return Ok(connection);
+                }
+                Err(fault) => failures.push((url.clone(), fault)),
+            }
+        }
+        Err(Failures(failures))
+    }
+
+    async fn find_version(&self, url: &BrokerUrl, identity: &Identity, known: &mut Known) -> Result<Connection, Fault> {
+        match self.settings.version {
+            MqttVersion::V5 => return self.log_in(url, Version::V5, identity).await,
+            MqttVersion::V311 => return self.log_in(url, Version::V311, identity).await,
+            MqttVersion::Auto => {}
+        }
+        let mut outcome = self.log_in(url, Version::V5, identity).await;
+        // An old broker may just hang up on MQTT 5, but so does any that is restarting. It is the
+        // version only if the broker answers 3.1.1, and then fails at 5 again.
+        if known.version != Some(Version::V311) && outcome.as_ref().is_err_and(is_unexplained) {
+            match self.log_in(url, Version::V311, &Identity::visitor()).await {
+                Ok(visit) => leave(visit).await,
+                Err(fault) if is_unexplained(&fault) || fault.is_before_login() => return Err(fault),
+                Err(_) => {}
+            }
+            outcome = self.log_in(url, Version::V5, identity).await;
+            known.doubts = (known.doubts + 1).min(DOUBTS);
+        }
+        let may_be_old = known.version != Some(Version::V5) || known.doubts == DOUBTS;
+        if outcome.as_ref().is_err_and(|fault| *fault == Fault::Version || (is_unexplained(fault) && may_be_old)) {
+            outcome = self.log_in(url, Version::V311, identity).await;
+        }
+        outcome.inspect(|connection| *known = Known { version: Some(connection.version), doubts: 0 })
+    }
+
+    /// A broker refuses a will that needs what it lacks, so that is given up piece by piece.
+    async fn log_in(&self, url: &BrokerUrl, version: Version, identity: &Identity) -> Result<Connection, Fault> {
+        let mut identity = identity.clone();
+        loop {
+            (self.on_attempt)();
+            let stream = (self.open)(url, &self.settings.tls).await?;
+            let login = timeout(LOGIN_TIMEOUT, Connection::log_in(stream, url, version, &self.settings, &identity));
+            match (login.await.unwrap_or(Err(Fault::Silent)), &mut identity.will) {
+                (Err(Fault::NoRetain), Some(will)) if will.retain => will.retain = false,
+                (Err(Fault::NoQos1), Some(will)) if will.qos != Qos::AtMostOnce => will.qos = Qos::AtMostOnce,
+                (outcome, _) => return outcome,
+            }
+        }
+    }
+}
+
+fn is_unexplained(fault: &Fault) -> bool {
+    matches!(fault, Fault::Closed(_) | Fault::Silent | Fault::Malformed(_))
+}
+
+async fn leave(mut connection: Connection) {
+    connection.client().disconnect();
+    while !matches!(connection.next().await, Ok(Incoming::Disconnected) | Err(_)) {}
+}
+
+/// Why each broker failed, in their order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failures(pub Vec<(BrokerUrl, Fault)>);
+
+impl std::error::Error for Failures {}
+
+impl std::fmt::Display for Failures {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let each: Vec<_> = self.0.iter().map(|(url, fault)| format!("at {}: {fault}", url.address())).collect();
+        write!(f, "can't connect to the broker {}", each.join("; nor "))
+    }
+}

@@ -1,0 +1,3 @@
+mod connecting;
+mod publishing;
+mod rig;

@@ -1,0 +1,98 @@
+//! `check --connect`: takes the agent's way to each broker, under a client id of its own.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use tokio::time::timeout;
+
+use crate::broker::Topics;
+use crate::broker::client::{Dialer, Fault, Identity};
+use crate::cli::remote::Remote;
+use crate::cli::say;
+use crate::config::{self, BrokerUrl, Config};
+
+const ECHO_LIMIT: Duration = Duration::from_secs(5);
+
+pub async fn try_brokers(config: &Config) -> anyhow::Result<()> {
+    let mut failed = Vec::new();
+    for url in config.mqtt.urls() {
+        let (steps, notes) = try_broker(config, url).await;
+        // A reader that has gone must not turn a failure into success.
+        say(url).ok();
+        for (step, outcome) in &steps {
+            match outcome {
+                Ok(detail) => say(format!("  {step:13} ok{detail}")).ok(),
+                Err(cause) => say(format!("  {step:13} FAILED: {cause}")).ok(),
+            };
+            failed.extend(outcome.as_ref().err().map(|cause| format!("the {step} step fails at {url}: {cause}")));
+        }
+        notes.iter().for_each(|note| drop(say(format!("  note: {note}"))));
+    }
+    ensure!(failed.is_empty(), "{}", failed.join("\n"));
+    Ok(())
+}
+
+/// Each step with a detail or the cause of its failure.
+type Steps = Vec<(&'static str, Result<String, String>)>;
+
+/// The steps up to the first that fails, and what the broker says that it can't do.
+async fn try_broker(config: &Config, url: &BrokerUrl) -> (Steps, Vec<String>) {
+    let settings = config::Mqtt { url: url.clone(), fallback_urls: Vec::new(), ..config.mqtt.clone() };
+    let outcome = Dialer::new(&settings).connect(&Identity::visitor()).await;
+    let fault = outcome.as_ref().err().and_then(|failures| failures.0.first()).map(|(_, fault)| fault);
+    let layers =
+        [("name", true), ("connection", true), ("TLS", url.is_tls), ("WebSocket", url.websocket_path.is_some())];
+    let passed = layers.into_iter().filter(|(_, is_used)| *is_used).map(|(step, _)| step);
+    let passed = passed.take_while(|step| Some(*step) != fault.map(step_of));
+    let mut steps: Steps = passed.map(|step| (step, Ok(String::new()))).collect();
+    steps.extend(fault.map(|fault| (step_of(fault), Err(cause(fault)))));
+    let Ok(connection) = outcome else { return (steps, Vec::new()) };
+
+    steps.push(("log-in", Ok(format!(", with MQTT {}", connection.version))));
+    let mut notes = connection.limits.consequences();
+    notes.extend(connection.limits.max_packet_bytes.map(|bytes| format!("the broker takes packets of {bytes} bytes")));
+    let (mut remote, topics) = (Remote::over(connection, &settings), Topics::new(&settings.prefix, &config.agent.id));
+    let groups = config.devices.values().flat_map(|device| &device.groups);
+    let groups: BTreeSet<_> = groups.map(|group| topics.group_command(group, "+")).collect();
+    let filters: Vec<_> = [topics.command("+", "+"), topics.backlog()].into_iter().chain(groups).collect();
+    let plain = |outcome: anyhow::Result<()>| outcome.map(|()| String::new()).map_err(|error| format!("{error:#}"));
+    steps.push(("subscription", plain(remote.subscribe(&filters, drop).await)));
+    if steps.iter().all(|(_, outcome)| outcome.is_ok()) {
+        steps.push(("publication", plain(echo(&mut remote, topics.backlog()).await)));
+    }
+    remote.leave().await;
+    (steps, notes)
+}
+
+fn step_of(fault: &Fault) -> &'static str {
+    match fault {
+        Fault::Name(_) => "name",
+        Fault::Unreachable(_) => "connection",
+        Fault::Tls(_) => "TLS",
+        Fault::WebSocket(_) => "WebSocket",
+        _ => "log-in",
+    }
+}
+
+fn cause(fault: &Fault) -> String {
+    match fault {
+        Fault::Name(cause) => format!("{cause}; check the host in mqtt.url"),
+        Fault::Unreachable(cause) => format!("{cause}; check that the broker runs, and listens on this port"),
+        Fault::Tls(cause) | Fault::WebSocket(cause) => cause.clone(),
+        Fault::Closed(_) | Fault::Silent => format!("{fault}; check whether this port needs TLS or WebSocket"),
+        _ => fault.to_string(),
+    }
+}
+
+/// A running agent ignores a note on this topic that isn't its own.
+async fn echo(remote: &mut Remote, topic: String) -> anyhow::Result<()> {
+    let payload = format!("check-{}", fastrand::u64(..));
+    remote.publish(topic.clone(), payload.clone().into());
+    let comes_back = async {
+        while remote.next_message().await?.payload != payload {}
+        anyhow::Ok(())
+    };
+    let outcome = timeout(ECHO_LIMIT, comes_back).await.ok().context("it doesn't come back; check the broker's ACL");
+    outcome.and_then(|outcome| outcome).with_context(|| format!("a message on {topic}"))
+}
