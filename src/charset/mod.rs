@@ -1,8 +1,5 @@
 //! Unicode to the bytes that a device's font holds, and to the dots of what it doesn't hold.
 
-// Until the layout draws characters.
-#![allow(dead_code, unused_imports)]
-
 mod arrows;
 mod font;
 mod nearest;

@@ -65,6 +65,9 @@ pub fn resolve_one(
         let complaint = format!("must be at least {SHORTEST_POLL_INTERVAL_S}, or 0 for no polls");
         report.add(&key(path, "poll_interval_s"), complaint);
     }
+    if keys.overflow.is_some() && kind.entry(standard::TEXT.name).is_none() {
+        report.add(&key(path, "overflow"), format!("is set, but type {} shows no text; remove it", facts.name));
+    }
     Device {
         kind,
         live: live(path, kind, &keys, report),
@@ -76,6 +79,7 @@ pub fn resolve_one(
         coalesce: keys.coalesce.unwrap_or(true),
         allow: keys.allow,
         flash_writes_per_hour: keys.flash_writes_per_hour.unwrap_or(60),
+        overflow: keys.overflow.unwrap_or_default(),
     }
 }
 

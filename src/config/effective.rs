@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde_json::Value;
 
 use super::{Agent, Binding, Config, Device, HomeAssistant, Mqtt, Port, Secret, Sparkplug, Web, file};
+use crate::protocol::standard;
 
 impl Config {
     /// TOML with every default written out and no secret. It loads again.
@@ -102,6 +103,7 @@ fn device(device: Device) -> file::Device {
         coalesce: Some(device.coalesce),
         allow: device.allow,
         flash_writes_per_hour: Some(device.flash_writes_per_hour),
+        overflow: device.kind.entry(standard::TEXT.name).map(|_| device.overflow),
         ..file::Device::default()
     };
     if let Some(live) = device.live {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::MqttVersion;
-use crate::protocol::{Parity, Permission};
+use crate::protocol::{Overflow, Parity, Permission};
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
@@ -103,6 +103,7 @@ pub struct Device {
     pub allow: Vec<Permission>,
     #[schemars(range(max = 1_000_000))]
     pub flash_writes_per_hour: Option<u32>,
+    pub overflow: Option<Overflow>,
     #[schemars(length(max = 4096))]
     pub template: Option<String>,
     #[schemars(length(max = 64))]

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::protocol::{DeviceType, Parity, Permission, Profile};
+use crate::protocol::{DeviceType, Overflow, Parity, Permission, Profile};
 use crate::screen::template::Template;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -195,6 +195,7 @@ pub struct Device {
     pub coalesce: bool,
     pub allow: Vec<Permission>,
     pub flash_writes_per_hour: u32,
+    pub overflow: Overflow,
     pub live: Option<Live>,
 }
 

@@ -3,33 +3,38 @@
 use std::time::{Duration, Instant};
 
 use super::command::{DEFAULT_EXPIRY, History, QueuedCommand, RawCommand, Retained, Status, Ticket, expired};
-use super::standing::Delivery;
-use super::{Device, DeviceEvent};
+use super::outcome::KEPT;
+use super::{CommandResult, Device, DeviceEvent};
 use crate::displays::find_command;
-use crate::protocol::{CheckedCommand, Code, Error, Job, Kind, Moment, payload};
+use crate::protocol::{CheckedCommand, Code, Error, Job, Kind, Moment, Standard, payload};
+use crate::screen::Delivery;
 
 impl Device {
     pub(super) fn submit(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) {
-        let mut queued = match self.check(ticket, raw, moment) {
-            Ok(queued) => queued,
-            Err(error) => return self.finish(ticket, error),
-        };
+        if let Err(error) = self.check(ticket, raw, moment).and_then(|queued| self.admit(queued, raw, moment)) {
+            self.finish(ticket, error);
+        }
+        self.publish_screen();
+    }
+
+    fn admit(&mut self, mut queued: QueuedCommand, raw: &RawCommand, moment: Moment) -> Result<(), Error> {
         if self.is_stale_replay(raw, &queued.checked) {
-            return self.finish(ticket, Status::Superseded);
-        }
-        if let Some(error) = self.cut_off.clone() {
-            return self.fail_unsent(queued, error);
-        }
-        if self.config.coalesce {
-            for older in self.queue.take_replaced_by(&queued) {
-                queued.priority = queued.priority.max(older.priority);
-                self.finish(older.ticket, Status::Superseded);
+            self.finish(queued.ticket, Status::Superseded);
+        } else if queued.checked.is(Standard::Dismiss) {
+            self.dismiss(&queued)?;
+        } else if let Some(error) = self.cut_off.clone() {
+            self.fail_unsent(queued, error, moment);
+        } else {
+            if self.config.coalesce {
+                for older in self.queue.take_replaced_by(&queued) {
+                    queued.priority = queued.priority.max(older.priority);
+                    self.finish(older.ticket, Status::Superseded);
+                }
             }
+            self.queue.check_room(&queued)?;
+            self.queue.push(queued);
         }
-        match self.queue.check_room(queued.payload_bytes) {
-            Ok(()) => self.queue.push(queued),
-            Err(error) => self.finish(ticket, error),
-        }
+        Ok(())
     }
 
     fn check(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) -> Result<QueuedCommand, Error> {
@@ -44,7 +49,7 @@ impl Device {
             return Err(Error::new(Code::NotAllowed, message));
         }
         let (checked, options) = payload::parse(entry, &raw.payload)?;
-        Job::try_out(&self.instance, &checked, moment)?;
+        self.try_out(&checked, moment)?;
         self.check_flash(&checked, moment.now)?;
         Ok(QueuedCommand {
             ticket,
@@ -57,6 +62,11 @@ impl Device {
         })
     }
 
+    /// A command's faults and warnings, as far as they show without the device.
+    pub(super) fn try_out(&self, checked: &CheckedCommand, moment: Moment) -> Result<Vec<String>, Error> {
+        Job::try_out(&self.instance, &*self.screen.trial(checked)?, moment)
+    }
+
     pub(super) fn check_flash(&mut self, checked: &CheckedCommand, now: Instant) -> Result<(), Error> {
         if checked.writes_flash { self.flash.check(now) } else { Ok(()) }
     }
@@ -64,48 +74,53 @@ impl Device {
     /// Whether a broker replays a standing command that something newer has followed, or whose
     /// flash write has been done.
     fn is_stale_replay(&mut self, raw: &RawCommand, replayed: &CheckedCommand) -> bool {
-        if replayed.target.is_none() || !self.memory.seen.is_repeat(raw) {
+        if replayed.entry.spec.kind != Kind::Standing || !self.memory.seen.is_repeat(raw) {
             return false;
         }
         self.events.push_back(DeviceEvent::Remember);
         let running = self.command.iter().map(|running| &running.checked);
         let waiting = self.queue.iter().map(|queued| &queued.checked);
-        let others = self.standing.iter().chain(running).chain(waiting);
-        let newest_rival = others.filter(|other| other.replaces(replayed) || replayed.replaces(other)).last();
-        let differs = |rival: &CheckedCommand| (rival.name(), &rival.params) != (replayed.name(), &replayed.params);
-        newest_rival.is_some_and(|rival| replayed.writes_flash || differs(rival))
+        self.screen.has_outlived(replayed, running.chain(waiting))
     }
 
-    pub(super) fn fail_waiting(&mut self, error: &Error) {
+    pub(super) fn fail_waiting(&mut self, error: &Error, moment: Moment) {
         for queued in self.queue.take_where(|_| true) {
-            self.fail_unsent(queued, error.clone());
+            self.fail_unsent(queued, error.clone(), moment);
         }
-        let notices = self.notices.take_where(|notice| notice.awaited);
-        for ticket in notices.iter().map(|notice| notice.ticket).chain(std::mem::take(&mut self.dismissals)) {
-            self.finish(ticket, error.clone());
+        // A stop or a reload is short, so a notice that waits for its turn still gets it.
+        let keep = error.code == Code::Interrupted;
+        for ticket in self.screen.give_up_waiting(keep) {
+            self.finish(
+                ticket,
+                CommandResult { warnings: Vec::from_iter(keep.then(|| KEPT.into())), ..error.clone().into() },
+            );
         }
+        self.finish_followers(&error.clone().into());
     }
 
-    fn fail_unsent(&mut self, queued: QueuedCommand, error: Error) {
-        let mut result = super::CommandResult::from(error);
-        result.warnings.extend(self.owe(queued.checked, queued.has_own_deadline, Delivery::Due));
-        self.finish(queued.ticket, result);
+    fn fail_unsent(&mut self, queued: QueuedCommand, error: Error, moment: Moment) {
+        let warnings = self.owe(queued.checked, queued.has_own_deadline, Delivery::Due, moment);
+        self.finish(queued.ticket, CommandResult { warnings, ..error.into() });
     }
 
-    /// Keeps a standing command that couldn't be delivered for when it can, and returns the warning
-    /// that says so. A command with a deadline of its own must not be sent later.
+    /// Keeps a standing command that couldn't be delivered for when it can, and returns the warnings
+    /// that say so. A command with a deadline of its own must not be sent later.
     pub(super) fn owe(
         &mut self,
         checked: CheckedCommand,
         has_own_deadline: bool,
         delivery: Delivery,
-    ) -> Option<String> {
-        if checked.target.is_none() || has_own_deadline || checked.writes_flash {
-            return None;
+        moment: Moment,
+    ) -> Vec<String> {
+        if checked.entry.spec.kind != Kind::Standing || checked.writes_flash || has_own_deadline {
+            return Vec::new();
         }
-        self.standing.note(checked, delivery);
-        self.events.push_back(DeviceEvent::Remember);
-        Some("it is kept, and sent when the device can take it".into())
+        let loss = match checked.is_for_screen() {
+            true if self.screen.accept(checked.clone(), moment).is_err() => return Vec::new(),
+            true => None,
+            false => self.screen.note(checked, delivery),
+        };
+        std::iter::once(KEPT.into()).chain(loss).collect()
     }
 }
 
@@ -113,6 +128,10 @@ fn deadline(kind: Kind, expires_s: Option<f64>, history: History, now: Instant) 
     let age = Duration::from_millis(history.age_ms);
     let by_broker = history.expires_in_ms.map(Duration::from_millis);
     let by_payload = match (expires_s, kind) {
+        // Nothing tells how long a broker has retained it.
+        (Some(_), _) if history.retained != Retained::No && by_broker.is_none() => {
+            return Err(Error::new(Code::Expired, "it is retained, and may be older than its expires_s"));
+        }
         (Some(seconds), _) => Some(Duration::from_secs_f64(seconds).saturating_sub(age)),
         (None, Kind::OneShot) if by_broker.is_none() => Some(DEFAULT_EXPIRY.saturating_sub(age)),
         (None, Kind::Query) => Some(DEFAULT_EXPIRY),

@@ -8,8 +8,7 @@ use serde_json::Value;
 use crate::protocol::payload::Priority;
 use crate::protocol::{CheckedCommand, Code, Error};
 
-/// Names one command until its result is out.
-pub type Ticket = u64;
+pub use crate::screen::Ticket;
 
 /// A command as a door hands it in, before any check.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -1,12 +1,13 @@
 //! What a device keeps across restarts of the agent. This is a stored format: new fields need
 //! defaults, and old ones keep their meaning.
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
 
 use super::retained::Seen;
 use crate::config::LineSettings;
 use crate::protocol::LineChange;
+use crate::screen;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -14,20 +15,14 @@ pub struct Memory {
     /// What is remembered of one type means nothing to another under the same name.
     #[serde(rename = "type")]
     pub kind: String,
-    pub standing: Vec<StandingRecord>,
-    /// `state/display`.
-    pub display: Map<String, Value>,
+    #[serde(flatten)]
+    pub screen: screen::Stored,
     pub followed: Followed,
     pub flash_writes: u64,
-    /// A notice may be on the screen.
-    pub covered: bool,
+    /// Those of the last hour, as the time of the last in each minute and their number.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub recent_flash_writes: Vec<(Timestamp, u32)>,
     pub seen: Seen,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct StandingRecord {
-    pub command: String,
-    pub params: Value,
 }
 
 /// Changes that commands made to a device, and that the config doesn't show yet. Each is dropped

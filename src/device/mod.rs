@@ -16,7 +16,6 @@ mod queue;
 mod retained;
 mod running;
 mod schedule;
-mod standing;
 #[cfg(test)]
 mod tests;
 
@@ -31,9 +30,13 @@ pub use memory::Memory;
 pub use retained::checksum;
 
 use crate::config::{self, LineSettings};
+use crate::protocol::standard::DISPLAY;
 use crate::protocol::{Error, Instance, Moment, Property, Work};
+use crate::screen::{Epoch, Screen};
 
-const DISPLAY: &str = "display";
+/// The `id` of the `text` commands that a device's template makes.
+pub const TEMPLATE_ID: &str = "template";
+const SHOWING: &str = "showing";
 
 pub enum DeviceEvent {
     /// This command's first step is about to be taken.
@@ -63,11 +66,10 @@ pub struct Device {
 
     queue: queue::Queue,
     follow_ups: VecDeque<&'static str>,
-    standing: standing::Standing,
+    screen: Screen,
+    /// Commands that the screen has taken, and whose result waits for the display to follow.
+    followers: Vec<outcome::Follower>,
     repaint_at: Option<Instant>,
-    notices: notices::Notices,
-    /// `dismiss` commands whose result waits for the screen to change.
-    dismissals: Vec<Ticket>,
     polls: Option<polls::Polls>,
 
     /// A poll can be suspended between its frames while a command runs, but not the reverse.
@@ -76,19 +78,28 @@ pub struct Device {
     work_count: u64,
 
     flash: flash::FlashBudget,
-    /// Its `standing` and `display` are filled in only when it is handed out.
+    /// Its screen and recent flash writes are filled in only when it is handed out.
     memory: Memory,
+    epoch: Epoch,
     state: BTreeMap<&'static str, Map<String, Value>>,
     events: VecDeque<DeviceEvent>,
 }
 
 impl Device {
-    pub fn new(name: &str, config: &config::Device, port: &config::Port, memory: Memory) -> Result<Self, String> {
+    pub fn new(
+        name: &str,
+        config: &config::Device,
+        port: &config::Port,
+        memory: Memory,
+        moment: Moment,
+    ) -> Result<Self, String> {
         let kind = config.kind.facts.name;
         let mut memory = if memory.kind == kind { memory } else { Memory { kind: kind.into(), ..Memory::default() } };
         memory.followed.drop_outdated(config.profile.address, port.line);
         let mut profile = config.profile.clone();
         profile.address = memory.followed.address.map_or(profile.address, |address| address.actual);
+        let (epoch, mut screen) = (Epoch::new(moment), Screen::new(config.kind, config.overflow));
+        screen.load(std::mem::take(&mut memory.screen), epoch, moment.now);
         let mut device = Device {
             name: name.into(),
             config: config.clone(),
@@ -99,27 +110,31 @@ impl Device {
             resting_until: None,
             queue: Default::default(),
             follow_ups: VecDeque::new(),
-            standing: standing::Standing::from_records(config.kind, &std::mem::take(&mut memory.standing)),
+            screen,
+            followers: Vec::new(),
+            epoch,
             repaint_at: None,
-            notices: Default::default(),
-            dismissals: Vec::new(),
             polls: config.poll_interval.filter(|_| config.profile.replies).map(polls::Polls::new),
             command: None,
             poll: None,
             work_count: 0,
-            flash: flash::FlashBudget::new(config.flash_writes_per_hour),
+            flash: flash::FlashBudget::new(
+                config.flash_writes_per_hour,
+                &memory.recent_flash_writes,
+                epoch,
+                moment.now,
+            ),
             memory,
             state: BTreeMap::new(),
             events: VecDeque::new(),
         };
-        let display = std::mem::take(&mut device.memory.display);
-        device.set_state(DISPLAY, display.into());
+        device.publish_screen();
         Ok(device)
     }
 
     pub fn memory(&self) -> Memory {
-        let display = self.state.get(DISPLAY).cloned().unwrap_or_default();
-        Memory { standing: self.standing.records(), display, ..self.memory.clone() }
+        let (screen, recent_flash_writes) = (self.screen.store(self.epoch), self.flash.store(self.epoch));
+        Memory { screen, recent_flash_writes, ..self.memory.clone() }
     }
 
     pub fn properties(&self) -> Vec<Property> {
@@ -176,21 +191,49 @@ impl Device {
         if let Some(running) = self.command.take() {
             self.break_off(running, error.clone(), moment);
         }
-        self.fail_waiting(&error);
+        self.fail_waiting(&error, moment);
+        self.advance_screen(moment);
     }
 
     /// The device may have lost everything.
     fn set_up_again(&mut self) {
         self.instance.driver.forget();
-        self.send_content_again();
+        self.screen.send_again();
         if let Some(polls) = &mut self.polls {
             polls.make_all_due();
         }
     }
 
-    fn send_content_again(&mut self) {
-        self.standing.mark_due(|_, _| true);
-        self.notices.show_again();
+    fn advance_screen(&mut self, moment: Moment) {
+        if self.epoch.follow(moment) {
+            self.events.push_back(DeviceEvent::Remember);
+        }
+        let is_away = self.cut_off.is_some() || self.availability.is_silent();
+        for ticket in self.screen.advance(moment, is_away) {
+            self.finish(ticket, command::expired());
+        }
+        if self.screen.take_unsaved() {
+            self.events.push_back(DeviceEvent::Remember);
+        }
+    }
+
+    fn publish_screen(&mut self) {
+        if self.screen.take_unsaved() {
+            self.events.push_back(DeviceEvent::Remember);
+        }
+        if !self.screen.display().is_empty() {
+            self.replace_state(DISPLAY, self.screen.display().clone());
+        }
+        if let Some(Value::Object(showing)) = self.screen.showing().map(|showing| serde_json::json!(showing)) {
+            self.replace_state(SHOWING, showing);
+        }
+    }
+
+    fn replace_state(&mut self, group: &'static str, values: Map<String, Value>) {
+        if self.state.get(group) != Some(&values) {
+            self.events.push_back(DeviceEvent::State(group, values.clone().into()));
+            self.state.insert(group, values);
+        }
     }
 
     fn set_online(&mut self, online: bool) {

@@ -1,19 +1,24 @@
-//! What follows from the end of a job: its result, the standing content and `state/display`.
+//! What follows from the end of a job: its result, and what the screen knows of the display.
 
-use std::time::Instant;
-
-use serde_json::json;
-
-use super::command::{CommandResult, Status};
+use super::command::{CommandResult, Status, Ticket};
 use super::running::{Role, RunningCommand};
-use super::standing::Delivery;
-use super::{DISPLAY, Device, DeviceEvent};
-use crate::protocol::standard::{POWER, plain_text};
-use crate::protocol::{CheckedCommand, Code, Kind, Outcome};
+use super::{Device, DeviceEvent};
+use crate::protocol::{Code, Error, Kind, Moment, Outcome, Standard};
+use crate::screen::{Delivery, Report};
+
+pub(super) const KEPT: &str = "it is kept, and sent when the device can take it";
+
+/// A command that has changed the screen, and whose result is that of the frames that follow from it.
+pub(super) struct Follower {
+    ticket: Ticket,
+    /// None for one that shows no text, and so shares no warnings about it.
+    warnings: Option<Vec<String>>,
+}
 
 impl Device {
-    pub(super) fn conclude(&mut self, running: RunningCommand, outcome: Outcome, now: Instant) {
-        let RunningCommand { checked, role, has_written, all_answered, warnings, .. } = running;
+    pub(super) fn conclude(&mut self, running: RunningCommand, outcome: Outcome, moment: Moment) {
+        let RunningCommand { checked, role, has_written, all_answered, warnings, shown, has_overwritten_text, .. } =
+            running;
         let mut result = match outcome {
             Ok(data) => {
                 let status = match all_answered {
@@ -28,72 +33,82 @@ impl Device {
         };
         result.warnings = warnings;
         let failure = result.error.as_ref().map(|error| error.code);
-        let delivery = match failure {
-            Some(Code::Standby) => Delivery::Parked,
-            Some(code) if code.is_outage() => Delivery::Due,
-            _ => Delivery::Done,
-        };
-        if checked.is_content() || matches!(role, Role::Notice { .. } | Role::Uncover) {
-            self.finish_dismissals(CommandResult { data: None, warnings: Vec::new(), ..result.clone() });
-        }
+        let shows_text = shown.is_some() || (checked.is(Standard::Notify) && failure == Some(Code::Standby));
+        let report = Report { command: &checked, failure, shown, has_overwritten_text, now: moment.now };
+        let delivery = report.delivery();
         if let (Some(error), None, Delivery::Done) = (&result.error, role.ticket(), delivery) {
             self.events.push_back(DeviceEvent::Trouble(format!("{}: {error}", checked.name())));
         }
-        if has_written && (checked.entry.spec.kind == Kind::OneShot || checked.name() == POWER.name) {
+        if has_written && (checked.entry.spec.kind == Kind::OneShot || checked.is(Standard::Power)) {
             self.restart_poll();
         }
-        match role {
-            Role::Command { .. } if failure.is_none() => self.note_success(checked),
-            Role::Command { own_deadline, .. } if delivery != Delivery::Done => {
-                result.warnings.extend(self.owe(checked, own_deadline.is_some(), delivery));
-            }
-            Role::Replay => {
-                self.standing.set_delivery(&checked, delivery);
-                if failure.is_none() {
-                    self.show_in_state(&checked);
-                    self.events.push_back(DeviceEvent::Remember);
-                }
-            }
-            Role::Notice { ticket, is_first: true } if failure.is_some() => {
-                self.notices.take_where(|notice| notice.ticket == ticket);
-            }
-            Role::Notice { .. } => self.notices.start_clock(now),
-            Role::Uncover => self.set_covered(delivery == Delivery::Due),
-            Role::Command { .. } | Role::FollowUp | Role::Poll => {}
+        if shows_text && self.screen.is_dark() {
+            result.warnings.push("it isn't seen, since the display is switched off".into());
         }
-        if let Some(ticket) = role.ticket() {
+        let ticket = match role {
+            Role::Command { ticket, is_own_deadline, .. } => {
+                if checked.is_content() && failure.is_none_or(Code::is_outage) {
+                    self.finish_followers(&result);
+                }
+                self.screen.end_command(report);
+                if failure.is_none() {
+                    result.warnings.extend(self.screen.note(checked, Delivery::Done));
+                } else if delivery != Delivery::Done {
+                    result.warnings.extend(self.owe(checked, is_own_deadline, delivery, moment));
+                }
+                Some(ticket)
+            }
+            Role::Update(update) => {
+                if update.changes_picture(&checked) {
+                    self.finish_followers(&result);
+                }
+                let (sender, warning) = self.screen.end_update(update, report);
+                result.warnings.extend(warning);
+                sender
+            }
+            Role::FollowUp | Role::Poll => None,
+        };
+        if self.command.is_none() {
+            self.screen.settle(&self.instance.driver.appearance());
+        }
+        self.publish_screen();
+        if let Some(ticket) = ticket {
             self.finish(ticket, result);
         }
     }
 
-    pub(super) fn finish_dismissals(&mut self, result: CommandResult) {
-        for ticket in std::mem::take(&mut self.dismissals) {
-            self.finish(ticket, result.clone());
+    /// For a command that was carried out with no frame of its own.
+    fn status_without_frames(&self) -> Status {
+        if self.config.profile.replies { Status::Confirmed } else { Status::Sent }
+    }
+
+    /// The same, unless the device is known to be away.
+    pub(super) fn result_without_frames(&self) -> CommandResult {
+        let silence = || self.availability.is_silent().then(|| Error::new(Code::Timeout, "the device doesn't answer"));
+        match self.cut_off.clone().or_else(silence) {
+            Some(error) => CommandResult { warnings: vec![KEPT.into()], ..error.into() },
+            None => self.status_without_frames().into(),
         }
     }
 
-    fn note_success(&mut self, checked: CheckedCommand) {
-        if checked.target.is_none() && checked.ends.is_empty() {
-            return;
+    /// Holds a command's result back until the display has followed the screen.
+    pub(super) fn await_display(&mut self, ticket: Ticket, warnings: Option<Vec<String>>) {
+        self.followers.push(Follower { ticket, warnings });
+        if self.cut_off.is_some() {
+            self.finish_followers(&self.result_without_frames());
         }
-        let ends_text = self.standing.iter().any(|item| item.name() == "text" && checked.replaces(item));
-        if ends_text && checked.name() != "text" {
-            self.set_state(DISPLAY, json!({"text": ""}));
-        }
-        self.show_in_state(&checked);
-        self.standing.note(checked, Delivery::Done);
-        self.events.push_back(DeviceEvent::Remember);
     }
 
-    fn show_in_state(&mut self, delivered: &CheckedCommand) {
-        let params = &delivered.params;
-        let values = match delivered.name() {
-            "text" => json!({"text": plain_text(params)}),
-            "clear" => json!({"text": ""}),
-            "brightness" => json!({"brightness": params["percent"]}),
-            "power" => json!({"power": params["on"]}),
-            _ => return,
-        };
-        self.set_state(DISPLAY, values);
+    pub(super) fn finish_followers(&mut self, frames: &CommandResult) {
+        let is_kept = frames.error.as_ref().is_some_and(|error| error.code.is_outage());
+        for Follower { ticket, warnings } in std::mem::take(&mut self.followers) {
+            // The frames' own warnings are the truer ones, since a trial knows less of the device.
+            let mut warnings = warnings
+                .map(|own| if frames.warnings.is_empty() { own } else { frames.warnings.clone() })
+                .unwrap_or_default();
+            warnings.retain(|warning| warning != KEPT);
+            warnings.extend(is_kept.then(|| KEPT.into()));
+            self.finish(ticket, CommandResult { data: None, warnings, ..frames.clone() });
+        }
     }
 }

@@ -3,10 +3,11 @@
 use std::time::Instant;
 
 use super::command::QueuedCommand;
-use crate::protocol::notice::{DISMISS, NOTIFY};
-use crate::protocol::{CheckedCommand, Code, Error, Kind};
+use crate::protocol::{CheckedCommand, Code, Error, Kind, Standard, Touch};
 
 const MAX_LENGTH: usize = 1000;
+/// Notices have room of their own, so that an alarm gets past a flood.
+const MAX_NOTIFIES: usize = 64;
 const MAX_BYTES: usize = 8 * 1024 * 1024;
 
 /// In the order of sending: by priority, then by arrival.
@@ -20,33 +21,41 @@ impl Queue {
         self.waiting.len()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &QueuedCommand> {
+    pub fn iter(&self) -> impl Iterator<Item = &QueuedCommand> + Clone {
         self.waiting.iter()
     }
 
     /// Removes the standing commands that a newer one makes pointless. Those ahead of a one-shot
     /// stay, since it may act on what they set up, unless the newer one overtakes them.
     pub fn take_replaced_by(&mut self, newer: &QueuedCommand) -> Vec<QueuedCommand> {
-        if newer.checked.target.is_none() {
+        if newer.checked.entry.spec.kind != Kind::Standing {
             return Vec::new();
         }
         let builds_on_others = |queued: &QueuedCommand| {
             let spec = queued.checked.entry.spec;
-            queued.priority >= newer.priority && spec.kind == Kind::OneShot && ![NOTIFY, DISMISS].contains(&spec.name)
+            queued.priority >= newer.priority && spec.kind == Kind::OneShot && !queued.checked.is(Standard::Notify)
         };
         let start = self.waiting.iter().rposition(builds_on_others).map_or(0, |place| place + 1);
         // What is only shown doesn't make up for what was to be saved.
         let newer = &newer.checked;
-        let is_replaced = |older: &CheckedCommand| newer.replaces(older) && (newer.writes_flash || !older.writes_flash);
+        let is_replaced = |older: &CheckedCommand| {
+            older.entry.spec.kind == Kind::Standing
+                && newer.replaces(older)
+                && (newer.writes_flash || !older.writes_flash)
+        };
         self.waiting.extract_if(start.., |queued| is_replaced(&queued.checked)).collect()
     }
 
-    pub fn check_room(&self, payload_bytes: usize) -> Result<(), Error> {
+    pub fn check_room(&self, new: &QueuedCommand) -> Result<(), Error> {
         let full = |limit| Err(Error::new(Code::QueueFull, format!("the device's queue holds its limit of {limit}")));
+        let is_notify = |queued: &&QueuedCommand| queued.checked.is(Standard::Notify);
+        if is_notify(&new) && self.iter().filter(is_notify).count() < MAX_NOTIFIES {
+            return Ok(());
+        }
         if self.waiting.len() >= MAX_LENGTH {
             return full(format!("{MAX_LENGTH} commands"));
         }
-        if self.iter().map(|queued| queued.payload_bytes).sum::<usize>() + payload_bytes > MAX_BYTES {
+        if self.iter().map(|queued| queued.payload_bytes).sum::<usize>() + new.payload_bytes > MAX_BYTES {
             return full(format!("{MAX_BYTES} bytes"));
         }
         Ok(())
@@ -57,13 +66,18 @@ impl Queue {
         self.waiting.insert(place, queued);
     }
 
-    /// Where the next command stands. While a notice shows, what would replace it is passed over.
-    pub fn next_place(&self, hold_content: bool) -> Option<usize> {
-        self.iter().position(|queued| !(hold_content && queued.checked.is_content()))
+    /// The next command, with its place. Those that are held are passed over, and so is what must not overtake them.
+    pub fn next(&self, is_held: impl Fn(&QueuedCommand) -> bool) -> Option<(usize, &QueuedCommand)> {
+        self.iter().enumerate().find(|(place, queued)| {
+            let (own, ahead) = (&queued.checked, &self.waiting[..*place]);
+            let depends = own.is_content() || own.entry.spec.touch == Touch::Prepares;
+            !is_held(queued)
+                && ahead.iter().all(|held| !depends && !held.checked.replaces(own) && !own.replaces(&held.checked))
+        })
     }
 
-    pub fn pop(&mut self, hold_content: bool) -> Option<QueuedCommand> {
-        Some(self.waiting.remove(self.next_place(hold_content)?))
+    pub fn remove(&mut self, place: usize) -> QueuedCommand {
+        self.waiting.remove(place)
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {

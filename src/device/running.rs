@@ -5,38 +5,48 @@ use std::time::Instant;
 
 use super::command::Ticket;
 use super::memory::Override;
-use super::standing::Delivery;
 use super::{Device, DeviceEvent};
 use crate::port::Ending;
-use crate::protocol::{Answer, CheckedCommand, Code, Effect, Error, Exchange, Job, Moment, Nature, Purpose, Step};
+use crate::protocol::standard::DISPLAY;
+use crate::protocol::{
+    Answer, CheckedCommand, Code, Effect, Error, Exchange, Job, Kind, Moment, Nature, Purpose, Shown, Step,
+};
+use crate::screen::Update;
 
 const MAX_WARNINGS: usize = 24;
 
 /// On whose behalf a job runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Role {
-    Command { ticket: Ticket, own_deadline: Option<Instant> },
-    Notice { ticket: Ticket, is_first: bool },
-    Replay,
-    Uncover,
+    Command { ticket: Ticket, deadline: Option<Instant>, is_own_deadline: bool },
+    Update(Update),
     FollowUp,
     Poll,
 }
 
 impl Role {
     /// Who waits for the result.
-    pub fn ticket(self) -> Option<Ticket> {
+    pub fn ticket(&self) -> Option<Ticket> {
         match self {
-            Role::Command { ticket, .. } | Role::Notice { ticket, is_first: true } => Some(ticket),
-            _ => None,
+            Role::Command { ticket, .. } => Some(*ticket),
+            Role::Update(update) => update.sender,
+            Role::FollowUp | Role::Poll => None,
         }
     }
 
-    fn purpose(self) -> Purpose {
+    /// The time limit that the sender gave.
+    fn own_deadline(&self) -> Option<Instant> {
+        match self {
+            Role::Command { deadline, is_own_deadline, .. } => deadline.filter(|_| *is_own_deadline),
+            Role::Update(update) => update.expires_at,
+            Role::FollowUp | Role::Poll => None,
+        }
+    }
+
+    fn purpose(&self) -> Purpose {
         match self {
             Role::Command { .. } => Purpose::Command,
-            Role::Notice { is_first: true, .. } => Purpose::Notice,
-            Role::Notice { .. } | Role::Replay | Role::Uncover => Purpose::Replay,
+            Role::Update(update) => update.purpose(),
             Role::FollowUp | Role::Poll => Purpose::Poll,
         }
     }
@@ -60,6 +70,8 @@ pub(super) struct RunningCommand {
     /// Whether every frame so far was answered; none before the first.
     pub all_answered: Option<bool>,
     pub warnings: Vec<String>,
+    pub shown: Option<Shown>,
+    pub has_overwritten_text: bool,
 }
 
 impl RunningCommand {
@@ -81,6 +93,20 @@ impl RunningCommand {
         if let Wait::Until(time) = self.wait { Some(time) } else { None }
     }
 
+    pub fn is_routine(&self) -> bool {
+        matches!(&self.role, Role::Update(update) if update.is_routine)
+    }
+
+    /// When it is given up, if it is still waiting then for the frame that matters.
+    pub fn expires_at(&self) -> Option<Instant> {
+        let is_waiting = matches!(self.wait, Wait::Turn(_) | Wait::Until(_)) && !self.has_written;
+        let deadline = match self.role {
+            Role::Command { deadline, .. } if self.all_answered.is_none() && !self.is_retry => deadline,
+            _ => self.role.own_deadline().filter(|_| self.checked.entry.spec.kind != Kind::Query),
+        };
+        deadline.filter(|_| is_waiting)
+    }
+
     fn warn(&mut self, warning: String) {
         if self.warnings.len() < MAX_WARNINGS && !self.warnings.contains(&warning) {
             self.warnings.push(warning);
@@ -91,7 +117,7 @@ impl RunningCommand {
 impl Device {
     pub(super) fn begin(&mut self, checked: CheckedCommand, role: Role, moment: Moment) {
         self.events.extend(role.ticket().map(DeviceEvent::Started));
-        let (job, step) = Job::start(&self.instance, &checked, role.purpose(), moment);
+        let (job, step) = Job::start(&self.instance, &self.screen.styled(&checked), role.purpose(), moment);
         let running = RunningCommand {
             checked,
             role,
@@ -101,6 +127,8 @@ impl Device {
             has_written: false,
             all_answered: None,
             warnings: Vec::new(),
+            shown: None,
+            has_overwritten_text: false,
         };
         self.carry_on(running, step, moment);
     }
@@ -116,7 +144,7 @@ impl Device {
             self.apply(effect, &mut running, moment.now);
         }
         running.wait = match step {
-            Step::Done(outcome) => return self.conclude(running, outcome, moment.now),
+            Step::Done(outcome) => return self.conclude(running, outcome, moment),
             Step::Exchange(exchange) => Wait::Turn(exchange),
             Step::Sleep(duration) => Wait::Until(moment.now + duration),
             Step::Work(work) => {
@@ -174,8 +202,7 @@ impl Device {
             self.rest_until(moment.now + self.port.timeout);
         }
         let next_try = self.resting_until.unwrap_or(moment.now);
-        let is_too_late =
-            matches!(running.role, Role::Command { own_deadline: Some(deadline), .. } if deadline <= next_try);
+        let is_too_late = running.role.own_deadline().is_some_and(|deadline| deadline <= next_try);
         if !was_silent && !running.is_retry && !is_too_late && exchange.nature != Nature::Once {
             running.is_retry = true;
             running.wait = Wait::Turn(exchange);
@@ -203,7 +230,7 @@ impl Device {
             }
         }
         self.instance.driver.forget();
-        self.conclude(running, Err(error), moment.now);
+        self.conclude(running, Err(error), moment);
     }
 
     pub(super) fn handle_product(&mut self, number: u64, product: Box<dyn Any + Send>, moment: Moment) {
@@ -238,6 +265,7 @@ impl Device {
     fn apply(&mut self, effect: Effect, running: &mut RunningCommand, now: Instant) {
         match effect {
             Effect::Warning(warning) => running.warn(warning),
+            Effect::State { group: DISPLAY, values } => self.screen.set_display(values),
             Effect::State { group, values } => self.set_state(group, values),
             Effect::Address(actual) => {
                 let configured = self.config.profile.address;
@@ -254,11 +282,15 @@ impl Device {
                 self.set_up_again();
                 self.events.push_back(DeviceEvent::Remember);
             }
-            // Two replays that each asked for a whole replay would never end.
-            Effect::Restore if running.role == Role::Replay => {
-                self.standing.mark_due(|_, state| state == Delivery::Parked)
-            }
-            Effect::Restore => self.send_content_again(),
+            // Two updates that each asked for everything to be sent again would never end.
+            Effect::Restore if matches!(running.role, Role::Update(_)) => self.screen.send_parked(),
+            Effect::Restore => self.screen.send_again(),
+            Effect::Redraw if matches!(running.role, Role::Update(_)) => {}
+            Effect::Redraw => self.screen.redraw(),
+            Effect::Shown(shown) => running.shown = Some(shown),
+            Effect::OverwritesText => running.has_overwritten_text = true,
+            Effect::Ends(target) => self.screen.end(&target),
+            Effect::Pin { key, value } => self.screen.pin(key, &value),
             Effect::FollowUp(command) if self.follow_ups.contains(&command) => {}
             Effect::FollowUp(command) => self.follow_ups.push_back(command),
             Effect::PollSoon(command) => self.polls.iter_mut().for_each(|polls| polls.want(command)),

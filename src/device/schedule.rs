@@ -1,27 +1,24 @@
 //! What a device does next, and when it next has something to do.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use serde::Deserialize;
 use serde_json::json;
 
-use super::command::{QueuedCommand, Status, expired};
-use super::notices::Notice;
+use super::command::{QueuedCommand, expired};
 use super::running::{Role, RunningCommand};
-use super::standing::{for_replay, is_replayable};
-use super::{Device, DeviceEvent};
+use super::{CommandResult, Device, DeviceEvent, TEMPLATE_ID};
 use crate::port::{Lane, Offer};
-use crate::protocol::notice::{DISMISS, Dismiss, NOTIFY};
-use crate::protocol::{Cadence, CheckedCommand, Error, Exchange, Moment};
-use crate::schema::excerpt;
+use crate::protocol::{Cadence, Error, Exchange, Moment, Standard};
+use crate::screen::Due;
 
-enum Next<'a> {
+/// How long a device's own commands can keep its next screenful or a new value waiting.
+const ROUTINE_PATIENCE: Duration = Duration::from_secs(1);
+
+enum Next {
     FollowUp,
-    Replay(&'a CheckedCommand),
-    ShowNotice,
-    /// The last notice has ended.
-    Uncover,
-    Queued,
+    Update(Due),
+    /// By its place in the queue.
+    Queued(usize),
 }
 
 impl Device {
@@ -29,138 +26,126 @@ impl Device {
         if self.resting_until.is_some() {
             return Offer::default();
         }
-        let (has_command, has_poll) = match &self.command {
-            Some(running) => (running.is_ready(), false),
-            None => (
-                self.next(now).is_some(),
-                self.poll
-                    .as_ref()
-                    .map_or_else(|| self.next_poll(now).is_some_and(|(_, due)| due <= now), RunningCommand::is_ready),
-            ),
+        let (has_command, is_routine, has_poll) = match &self.command {
+            Some(running) => (running.is_ready(), running.is_routine(), false),
+            None => {
+                let next = self.next(now);
+                (next.is_some(), next.is_some_and(|next| self.is_routine(&next)), self.has_poll(now))
+            }
         };
-        let is_doubtful = self.availability.is_doubtful();
-        Offer { foreground: has_command && !is_doubtful, background: has_poll || (has_command && is_doubtful) }
+        let gives_way = is_routine || self.availability.is_doubtful();
+        Offer { foreground: has_command && !gives_way, background: has_poll || (has_command && gives_way) }
+    }
+
+    fn has_poll(&self, now: Instant) -> bool {
+        let is_due = || self.next_poll(now).is_some_and(|(_, due)| due <= now);
+        self.poll.as_ref().map_or_else(is_due, RunningCommand::is_ready)
+    }
+
+    fn is_routine(&self, next: &Next) -> bool {
+        matches!(next, Next::Update(due) if self.screen.routine_since(due).is_some())
     }
 
     /// Uses a turn. There is no exchange where what was begun needs none, or not yet.
     pub(super) fn take_turn(&mut self, lane: Lane, moment: Moment) -> Option<Exchange> {
-        let is_for_commands = lane == Lane::Foreground || self.availability.is_doubtful();
-        if self.command.is_none() && is_for_commands && self.next(moment.now).is_some() {
-            self.begin_next(moment);
-        } else if self.command.is_none() {
-            if self.poll.is_none() {
-                self.begin_poll(moment);
+        if self.command.is_none() {
+            let is_for_commands = lane == Lane::Foreground || self.availability.is_doubtful();
+            match self.next(moment.now).filter(|_| is_for_commands || !self.has_poll(moment.now)) {
+                Some(next) => self.begin_next(next, moment),
+                None => {
+                    if self.poll.is_none() {
+                        self.begin_poll(moment);
+                    }
+                    return self.poll.as_mut()?.take_exchange();
+                }
             }
-            return self.poll.as_mut()?.take_exchange();
         }
         self.command.as_mut()?.take_exchange()
     }
 
-    fn next(&self, now: Instant) -> Option<Next<'_>> {
-        let is_covered = self.notices.is_active();
+    fn next(&self, now: Instant) -> Option<Next> {
+        if !self.follow_ups.is_empty() {
+            return Some(Next::FollowUp);
+        }
         // With nothing else to ask a silent device, its standing content serves as the probe.
         let may_volunteer = !self.availability.is_silent()
-            || !self.dismissals.is_empty()
+            || !self.followers.is_empty()
+            || self.screen.is_awaited()
             || (self.probe().is_none() && self.availability.probe_at.is_some_and(|time| time <= now));
-        let is_held = |item: &CheckedCommand| {
-            let mut waiting = self.queue.iter().map(|queued| &queued.checked);
-            (item.is_content() && (is_covered || self.memory.covered))
-                || waiting.any(|newer| newer.target.is_some() && newer.replaces(item))
-        };
-        if !self.follow_ups.is_empty() {
-            Some(Next::FollowUp)
-        } else if let Some(item) = self.standing.due().find(|item| may_volunteer && !is_held(item)) {
-            Some(Next::Replay(item))
-        } else if self.notices.top().is_some_and(|top| top.needs_showing && (top.awaited || may_volunteer)) {
-            Some(Next::ShowNotice)
-        } else if self.memory.covered && !is_covered && may_volunteer {
-            Some(Next::Uncover)
-        } else {
-            self.queue.next_place(is_covered).map(|_| Next::Queued)
+        let due = self.due().filter(|_| may_volunteer);
+        let can_wait = |due: &Due| self.screen.routine_since(due).is_some_and(|since| now < since + ROUTINE_PATIENCE);
+        match self.queue.next(|queued| self.is_held(queued)) {
+            Some((place, queued)) if queued.checked.is(Standard::Notify) || due.as_ref().is_none_or(can_wait) => {
+                Some(Next::Queued(place))
+            }
+            _ => due.map(Next::Update),
         }
     }
 
-    fn begin_next(&mut self, moment: Moment) {
-        match self.next(moment.now) {
-            Some(Next::FollowUp) => {
+    fn due(&self) -> Option<Due> {
+        self.screen.due(self.queue.iter().map(|queued| &queued.checked))
+    }
+
+    fn is_held(&self, queued: &QueuedCommand) -> bool {
+        queued.checked.is_content() && (self.screen.has_notice() || (is_live(queued) && self.screen.delays_live_text()))
+    }
+
+    fn begin_next(&mut self, next: Next, moment: Moment) {
+        match next {
+            Next::FollowUp => {
                 let command = self.follow_ups.pop_front().unwrap_or_default();
                 self.begin_own(command, Role::FollowUp, moment);
             }
-            Some(Next::Replay(item)) => self.begin(for_replay(item), Role::Replay, moment),
-            Some(Next::ShowNotice) => {
-                if let Some((ticket, checked, is_first)) = self.notices.begin_showing() {
-                    self.set_covered(true);
-                    self.begin(checked, Role::Notice { ticket, is_first }, moment);
+            Next::Update(due) => match self.screen.begin_update(due) {
+                Ok((update, command)) => self.begin(command, Role::Update(update), moment),
+                Err(error) => self.events.push_back(DeviceEvent::Trouble(error.to_string())),
+            },
+            Next::Queued(place) => {
+                let queued = self.queue.remove(place);
+                let ticket = queued.ticket;
+                if let Err(error) = self.begin_queued(queued, moment) {
+                    self.finish(ticket, error);
                 }
             }
-            Some(Next::Uncover) => self.uncover(moment),
-            Some(Next::Queued) => {
-                if let Some(queued) = self.queue.pop(self.notices.is_active()) {
-                    self.begin_queued(queued, moment);
-                }
-            }
-            None => {}
+        }
+        // What is stored must be up to date before the frame leaves, or a crash would have a notice spoken twice.
+        if self.screen.take_unsaved() {
+            self.events.push_back(DeviceEvent::Remember);
         }
     }
 
-    fn begin_queued(&mut self, queued: QueuedCommand, moment: Moment) {
-        let ticket = queued.ticket;
-        let begun = match queued.checked.name() {
-            NOTIFY => self.notices.add(queued, moment.now).map(|replaced| self.retire(replaced)),
-            DISMISS => self.dismiss(&queued),
-            _ => self.check_flash(&queued.checked, moment.now).map(|()| {
-                let own_deadline = queued.deadline.filter(|_| queued.has_own_deadline);
-                self.begin(queued.checked, Role::Command { ticket, own_deadline }, moment);
-            }),
-        };
-        if let Err(error) = begun {
-            self.finish(ticket, error);
+    fn begin_queued(&mut self, mut queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
+        if queued.checked.is(Standard::Notify) {
+            // From here on the screen keeps it across a crash.
+            self.events.push_back(DeviceEvent::Started(queued.ticket));
+            return self.add_notice(queued, moment);
         }
-    }
-
-    fn dismiss(&mut self, queued: &QueuedCommand) -> Result<(), Error> {
-        let name = Dismiss::deserialize(&queued.checked.params).ok().and_then(|params| params.notice);
-        let (notice, was_on_top) = self.notices.dismiss(name.as_deref()).ok_or_else(|| {
-            Error::invalid(match &name {
-                Some(name) => format!("no notice called \"{}\" is showing or waiting", excerpt(name)),
-                None => "no notice is showing".into(),
-            })
-        })?;
-        self.events.push_back(DeviceEvent::Started(queued.ticket));
-        self.retire(Some(notice));
-        match was_on_top && self.memory.covered {
-            true => self.dismissals.push(queued.ticket),
-            false => self.finish(queued.ticket, self.status_without_frames()),
+        if queued.checked.is(Standard::Text) {
+            let is_live = is_live(&queued);
+            self.screen.begin_text(&mut queued.checked, is_live);
         }
+        if self.screen.takes(&queued.checked) {
+            return self.hand_to_screen(queued, moment);
+        }
+        self.check_flash(&queued.checked, moment.now)?;
+        let QueuedCommand { ticket, checked, deadline, has_own_deadline: is_own_deadline, .. } = queued;
+        self.begin(checked, Role::Command { ticket, deadline, is_own_deadline }, moment);
         Ok(())
     }
 
-    /// For a command that was carried out with no frame of its own.
-    pub(super) fn status_without_frames(&self) -> Status {
-        if self.config.profile.replies { Status::Confirmed } else { Status::Sent }
-    }
-
-    fn retire(&mut self, notice: Option<Notice>) {
-        if let Some(unshown) = notice.filter(|notice| notice.awaited) {
-            self.finish(unshown.ticket, Status::Superseded);
+    fn hand_to_screen(&mut self, queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
+        let mut warnings = self.try_out(&queued.checked, moment)?;
+        let accepted = self.screen.accept(queued.checked, moment)?;
+        self.publish_screen();
+        match accepted.warning {
+            Some(warning) => {
+                let result = self.result_without_frames();
+                warnings.extend(result.warnings.iter().cloned().chain([warning]));
+                self.finish(queued.ticket, CommandResult { warnings, ..result });
+            }
+            None => self.await_display(queued.ticket, Some(warnings)),
         }
-    }
-
-    fn uncover(&mut self, moment: Moment) {
-        self.standing.mark_due(|item, _| item.is_content());
-        let overwrites = |item: &CheckedCommand| matches!(item.name(), "text" | "clear") && is_replayable(item);
-        let waiting = self.queue.iter().filter(|queued| queued.deadline.is_none());
-        if self.standing.iter().chain(waiting.map(|queued| &queued.checked)).any(overwrites) {
-            self.set_covered(false);
-        } else {
-            self.begin_own(DISMISS, Role::Uncover, moment);
-        }
-    }
-
-    pub(super) fn set_covered(&mut self, covered: bool) {
-        if std::mem::replace(&mut self.memory.covered, covered) != covered {
-            self.events.push_back(DeviceEvent::Remember);
-        }
+        Ok(())
     }
 
     /// The poll that tells whether the device is there.
@@ -189,10 +174,7 @@ impl Device {
     fn begin_own(&mut self, command: &str, role: Role, moment: Moment) {
         match self.config.kind.command(command).and_then(|entry| entry.check(json!({}))) {
             Ok(checked) => self.begin(checked, role, moment),
-            Err(error) => {
-                self.set_covered(self.memory.covered && role != Role::Uncover);
-                self.events.push_back(DeviceEvent::Trouble(error.to_string()));
-            }
+            Err(error) => self.events.push_back(DeviceEvent::Trouble(error.to_string())),
         }
     }
 
@@ -202,17 +184,18 @@ impl Device {
         for queued in self.queue.take_where(|queued| queued.deadline.is_some_and(|deadline| deadline <= now)) {
             self.finish(queued.ticket, expired());
         }
-        for notice in self.notices.take_ended(now).iter().filter(|notice| notice.awaited) {
-            self.finish(notice.ticket, expired());
+        if let Some(running) = self.command.take_if(|running| running.expires_at().is_some_and(|time| time <= now)) {
+            self.break_off(running, expired(), moment);
         }
-        if self.cut_off.is_some() || self.availability.is_silent() {
-            self.notices.start_clock(now);
-        }
+        self.advance_screen(moment);
         self.wake_sleepers(moment);
         if self.command.is_none() {
             self.repaint_if_due(now);
-            if !self.dismissals.is_empty() && self.next(now).is_none() {
-                self.finish_dismissals(self.status_without_frames().into());
+            if !self.followers.is_empty()
+                && self.due().is_none()
+                && self.queue.next(|queued| self.is_held(queued) || !queued.checked.fills_screen()).is_none()
+            {
+                self.finish_followers(&self.result_without_frames());
             }
         }
     }
@@ -221,7 +204,7 @@ impl Device {
         let interval = self.instance.driver.repaint_interval();
         if self.repaint_at.take_if(|time| *time <= now).is_some() && interval.is_some() {
             self.instance.driver.forget();
-            self.send_content_again();
+            self.screen.send_again();
         }
         self.repaint_at = interval.map(|interval| self.repaint_at.unwrap_or(now + interval));
     }
@@ -229,9 +212,14 @@ impl Device {
     /// The next time after `now` at which something changes by itself.
     pub(super) fn next_timeout(&self, now: Instant) -> Option<Instant> {
         let sleepers = self.command.iter().chain(&self.poll).filter_map(RunningCommand::wakes_at);
+        let expiry = self.command.as_ref().and_then(RunningCommand::expires_at);
         let poll = self.next_poll(now).map(|(_, due)| due);
         let chores = [self.resting_until, self.repaint_at, self.availability.probe_at, poll];
         let chores = chores.into_iter().flatten().filter(|time| *time > now);
-        sleepers.chain(self.queue.next_deadline()).chain(self.notices.next_timeout()).chain(chores).min()
+        sleepers.chain(self.queue.next_deadline()).chain(expiry).chain(self.screen.next_change(now)).chain(chores).min()
     }
+}
+
+fn is_live(queued: &QueuedCommand) -> bool {
+    queued.id.as_deref() == Some(TEMPLATE_ID)
 }

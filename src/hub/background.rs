@@ -9,7 +9,7 @@ use super::{Event, Hub};
 
 /// Lets the changes that come together, as at start, share one write.
 const SAVE_DELAY: Duration = Duration::from_secs(2);
-/// Spares the SD card.
+/// Spares the SD card. Only a notice that stands until it is dismissed cuts it short.
 const SAVE_INTERVAL: Duration = Duration::from_secs(60);
 const HEALTH_INTERVAL: Duration = Duration::from_secs(1);
 /// Counters that only polls move are told this often.
@@ -30,7 +30,7 @@ impl Hub {
             sleep(SAVE_DELAY).await;
             self.mend_journal();
             if self.save().await {
-                sleep(SAVE_INTERVAL - SAVE_DELAY).await;
+                drop(timeout(SAVE_INTERVAL - SAVE_DELAY, self.0.alarm_changed.notified()).await);
             }
         }
     }

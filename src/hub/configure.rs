@@ -43,7 +43,7 @@ impl Hub {
     fn add_device(&self, name: &str, config: &config::Device) -> Result<Rc<Port>, String> {
         let port = self.port(&config.port).ok_or_else(|| format!("device {name} has no port"))?;
         let memory = self.0.ledger.borrow().state.devices.get(name).cloned().unwrap_or_default();
-        let device = Device::new(name, config, &port.config, memory)?;
+        let device = Device::new(name, config, &port.config, memory, host_clock::moment())?;
         for advice in device.config_advice() {
             tracing::warn!("device {name}: {advice}");
         }

@@ -2,10 +2,24 @@
 
 use std::time::Instant;
 
-use crate::protocol::Moment;
+use crate::protocol::{Clock, Moment};
 
 pub(super) fn moment() -> Moment {
-    Moment { now: Instant::now(), local_time: || is_synchronised().then(|| jiff::ZonedDateTime::now().datetime()) }
+    Moment {
+        now: Instant::now(),
+        local_time: || is_synchronised().then(|| jiff::ZonedDateTime::now().datetime()),
+        clock: Clock { time: jiff::Timestamp::now() },
+    }
+}
+
+/// Whether the host's time can be believed. A PC has a clock with a battery. A Pi has none unless one is fitted.
+pub(super) fn is_set() -> bool {
+    let has_running_chip = || {
+        let chip = std::fs::read_to_string("/sys/class/rtc/rtc0/since_epoch").ok()?.trim().parse::<i64>().ok()?;
+        // The chip may keep local time.
+        Some(chip.abs_diff(jiff::Timestamp::now().as_second()) < 24 * 3600)
+    };
+    cfg!(any(target_arch = "x86_64", target_arch = "x86")) || is_synchronised() || has_running_chip() == Some(true)
 }
 
 /// The test that `timedatectl` applies: the kernel's bound on the clock's error is under 16 s.

@@ -46,6 +46,8 @@ pub(super) struct Ledger {
     pub state: State,
     /// `state` differs from the state file's, or may.
     pub is_unsaved: bool,
+    /// The change must reach the disk soon, however lately that was written.
+    pub is_urgent: bool,
     pub connected: Option<Stamp>,
     /// The process before this one was killed, and the machine has kept running.
     pub follows_crash: bool,
@@ -63,11 +65,15 @@ impl Ledger {
         if !found.is_same_boot {
             // The devices have most likely lost power with us.
             state.devices.values_mut().for_each(|memory| memory.followed.unsaved_line = None);
+            if !super::host_clock::is_set() {
+                state.devices.values_mut().for_each(|memory| memory.screen.drop_timed());
+            }
         }
         let last_ticket = found.unfinished.keys().chain(found.unpublished.keys()).max();
         let mut ledger = Ledger {
             state,
             is_unsaved: true,
+            is_urgent: false,
             connected: found.connected,
             follows_crash: found.is_same_boot && !found.has_stopped,
             next_ticket: last_ticket.map_or(0, |last| last.wrapping_add(1)),
@@ -115,6 +121,10 @@ impl Ledger {
     pub fn confirm_taken(&mut self, ticket: Ticket) {
         if let Some(open) = self.open.get(&ticket) {
             self.journal.record(&Record::Taken(ticket, Taken { at: open.at, raw: &open.raw }));
+            // A `dismiss` starts on arrival, and a start counts only after its command.
+            if open.has_started {
+                self.journal.record(&Record::Started(ticket));
+            }
         }
     }
 
@@ -191,7 +201,9 @@ impl Ledger {
     }
 
     pub fn set_memory(&mut self, device: &str, memory: Memory) {
-        if self.state.devices.get(device) != Some(&memory) {
+        let former = self.state.devices.get(device);
+        if former != Some(&memory) {
+            self.is_urgent |= former.is_some_and(|former| former.screen.differs_in_alarms(&memory.screen));
             self.journal.record(&Record::Device(device.into(), Box::new(memory.clone())));
             self.is_unsaved = true;
             self.state.devices.insert(device.into(), memory);

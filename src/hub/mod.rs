@@ -55,6 +55,7 @@ struct Shared {
 
     health_changed: Notify,
     state_changed: Notify,
+    alarm_changed: Notify,
     broker: RefCell<health::BrokerHealth>,
     config_error: RefCell<Option<String>>,
     save_error: RefCell<Option<String>>,
@@ -106,6 +107,7 @@ impl Hub {
             is_stopping: Cell::new(false),
             health_changed: Notify::new(),
             state_changed: Notify::new(),
+            alarm_changed: Notify::new(),
             broker: Default::default(),
             config_error: Default::default(),
             save_error: Default::default(),
@@ -156,6 +158,9 @@ impl Hub {
         ledger.flush();
         if std::mem::take(&mut ledger.is_unsaved) {
             self.0.state_changed.notify_one();
+        }
+        if std::mem::take(&mut ledger.is_urgent) {
+            self.0.alarm_changed.notify_one();
         }
     }
 

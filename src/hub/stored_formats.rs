@@ -62,7 +62,8 @@ fn the_state_file_opens_whole_and_a_device_takes_it_up() {
         is_baud_assumed: false,
     };
     let card = config::device_from_keys(crate::displays::find_type("fontcard").unwrap(), &[]).unwrap();
-    let mut memory = Device::new("sign", &card, &port, state.devices["sign"].clone()).unwrap().memory();
+    let mut memory =
+        Device::new("sign", &card, &port, state.devices["sign"].clone(), super::host_clock::moment()).unwrap().memory();
     assert!(holds(&json!(memory), &saved["devices"]["sign"]), "{memory:?}");
     assert!(memory.seen.note("text", b"Welcome", true) && memory.seen.note("brightness", b"40", true));
 }
@@ -84,7 +85,7 @@ fn the_journal_tells_where_each_command_had_got_to() {
         assert_eq!(started(&leftovers), [(2, true), (3, false), (4, false)]);
         assert_eq!(ledger.unpublished().map(|(ticket, _)| ticket).collect::<Vec<_>>(), [5, 6, 7, 8]);
         assert!(ledger.has_received((11, checksum("display2mqtt/lobby/sign/cmd/text", b"Newer"))));
-        assert_eq!(ledger.state.devices["sign"].display["text"], "Newer");
+        assert_eq!(ledger.state.devices["sign"].screen.display["text"], "Newer");
         assert_eq!(ledger.state.notes["mqtt.state_groups"], json!({"sign": ["display"]}));
         // After a reboot its times mean nothing.
         assert_eq!(ledger.connected.is_some(), is_same_boot);

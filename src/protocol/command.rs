@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::context::AnyCx;
-use super::{Cx, Driver, Error};
+use super::{Cx, Driver, Error, Rect, Standard, TextRequest};
 use crate::schema;
 
 /// A command's `data`, if it has any.
@@ -33,6 +33,11 @@ pub trait Command<D: Driver>: DeserializeOwned + JsonSchema + 'static {
         Vec::new()
     }
 
+    /// The part of the screen of which a standing command leaves nothing else, if it draws there.
+    fn area(&self) -> Option<Rect> {
+        None
+    }
+
     /// Whether this call writes flash, where neither [`Spec::flash`] nor `"save": true` says so.
     fn writes_flash(&self) -> bool {
         false
@@ -51,6 +56,18 @@ pub enum Kind {
     Standing,
     /// Never merged, and never run from a retained message.
     OneShot,
+}
+
+/// What a command does to the picture, where its target doesn't say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Touch {
+    Nothing,
+    /// It sets what later content depends on, such as a colour or a zone. It keeps its order with such content.
+    Prepares,
+    /// It removes or saves content, and so waits while a notice covers that.
+    Edits,
+    /// It changes the picture in a way that the agent can't follow, and waits like an edit.
+    Draws,
 }
 
 /// An item of a device's `allow` list.
@@ -80,7 +97,9 @@ pub struct Spec {
     pub flash: bool,
     pub bulky: bool,
     pub resend_unsaved: bool,
-    pub on_screen: bool,
+    pub touch: Touch,
+    pub is_lasting: bool,
+    pub standard: Option<Standard>,
 }
 
 impl Spec {
@@ -93,7 +112,9 @@ impl Spec {
             flash: false,
             bulky: false,
             resend_unsaved: false,
-            on_screen: false,
+            touch: Touch::Nothing,
+            is_lasting: false,
+            standard: None,
         }
     }
 
@@ -127,10 +148,32 @@ impl Spec {
         self
     }
 
-    /// This one-shot acts on what the screen shows, so it waits while a notice covers that.
-    pub const fn on_screen(mut self) -> Self {
-        self.on_screen = true;
+    /// See [`Touch::Draws`].
+    pub const fn draws(mut self) -> Self {
+        self.touch = Touch::Draws;
         self
+    }
+
+    /// See [`Touch::Edits`].
+    pub const fn edits(mut self) -> Self {
+        self.touch = Touch::Edits;
+        self
+    }
+
+    /// See [`Touch::Prepares`].
+    pub const fn prepares(mut self) -> Self {
+        self.touch = Touch::Prepares;
+        self
+    }
+
+    /// This one-shot is never merged, but what it sets is sent again when the device has lost it.
+    pub const fn lasting(mut self) -> Self {
+        self.is_lasting = true;
+        self
+    }
+
+    pub const fn standard(which: Standard, kind: Kind) -> Self {
+        Spec { standard: Some(which), ..Spec::new(which.name(), kind) }
     }
 
     /// Its payload may carry a file.
@@ -161,6 +204,7 @@ pub struct Entry {
 struct Reach {
     target: String,
     ends: Vec<String>,
+    area: Option<Rect>,
     writes_flash: bool,
 }
 
@@ -174,7 +218,9 @@ pub struct CheckedCommand {
     /// Set for a standing command.
     pub target: Option<String>,
     pub ends: Vec<String>,
+    pub area: Option<Rect>,
     pub writes_flash: bool,
+    pub text: TextRequest,
 }
 
 impl Entry {
@@ -188,7 +234,12 @@ impl Entry {
             derive_schema: schema::of::<C>,
             inspect: |params| {
                 let command = parse::<C>(params)?;
-                Ok(Reach { target: command.target(), ends: command.ends(), writes_flash: command.writes_flash() })
+                Ok(Reach {
+                    target: command.target(),
+                    ends: command.ends(),
+                    area: command.area(),
+                    writes_flash: command.writes_flash(),
+                })
             },
             start: |params, cx| Ok(Box::pin(parse::<C>(params)?.run(cx.typed()))),
         }
@@ -209,13 +260,18 @@ impl Entry {
         })
     }
 
-    /// Adds the parameters of another command to this one's.
-    pub(super) fn with_parameters_of(self, other: &Entry) -> Self {
+    /// Adds some parameters of another command to this one's. One that both have stays as this one declares it.
+    pub fn with_parameters_of(self, other: &Entry, wanted: impl Fn(&str) -> bool) -> Self {
         let mut schema = (self.derive_schema)();
         let mut properties = other.schema()["properties"].as_object().cloned().unwrap_or_default();
-        properties.extend(schema["properties"].as_object().cloned().unwrap_or_default());
+        properties.retain(|key, _| wanted(key));
+        let own = schema["properties"].as_object().cloned().unwrap_or_default();
+        let required = |schema: &Value| schema["required"].as_array().cloned().unwrap_or_default();
+        let mut borrowed = required(other.schema());
+        borrowed.retain(|key| key.as_str().is_some_and(|key| wanted(key) && !own.contains_key(key)));
+        schema["required"] = [borrowed, required(&schema)].concat().into();
+        properties.extend(own);
         schema["properties"] = properties.into();
-        schema["required"] = other.schema()["required"].as_array().cloned().unwrap_or_default().into();
         Entry { schema: schema.into(), ..self }
     }
 
@@ -226,8 +282,10 @@ impl Entry {
         Ok(CheckedCommand {
             entry: self,
             strict: false,
-            target: (self.spec.kind == Kind::Standing).then_some(reach.target),
+            target: (self.spec.kind == Kind::Standing || self.spec.is_lasting).then_some(reach.target),
             ends: reach.ends,
+            area: reach.area,
+            text: TextRequest::default(),
             writes_flash: self.spec.flash || reach.writes_flash || params["save"] == true,
             params,
         })
@@ -242,16 +300,32 @@ impl CheckedCommand {
     /// Whether the other is a standing command of which this one leaves nothing.
     pub fn replaces(&self, other: &CheckedCommand) -> bool {
         let covers = |target: &str| self.target.iter().chain(&self.ends).any(|own| is_within(target, own));
-        other.target.as_deref().is_some_and(covers)
+        let draws_over = self.area.zip(other.area).is_some_and(|(own, other)| own.contains(other));
+        draws_over || other.target.as_deref().is_some_and(covers)
+    }
+
+    pub fn is(&self, standard: Standard) -> bool {
+        self.entry.spec.standard == Some(standard)
+    }
+
+    /// Whether it leaves nothing of a notice or a page that was on the display.
+    pub fn fills_screen(&self) -> bool {
+        self.is(Standard::Text) || self.is(Standard::Clear)
+    }
+
+    /// Whether it is the screen's to carry out, and has no frame of its own.
+    pub fn is_for_screen(&self) -> bool {
+        self.is(Standard::SetStyle)
     }
 
     /// Whether it sets or changes what the screen shows.
     pub fn is_content(&self) -> bool {
-        self.entry.spec.on_screen
+        matches!(self.entry.spec.touch, Touch::Edits | Touch::Draws)
             || self.target.as_deref().is_some_and(|target| is_within(target, super::standard::SCREEN))
     }
 }
 
-fn is_within(target: &str, root: &str) -> bool {
+/// Whether a target is the root or lies below it.
+pub fn is_within(target: &str, root: &str) -> bool {
     root.is_empty() || target.strip_prefix(root).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }

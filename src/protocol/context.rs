@@ -11,8 +11,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Answer, Driver, Error, Exchange, Instance, Moment, Outcome, Step};
-use crate::charset::{self, Rules};
+use super::{Answer, Driver, Error, Exchange, Instance, Moment, Outcome, Shown, Step, TextRequest};
+use crate::charset::{self, Rules, Substitution};
 
 /// Why a job runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,8 +21,8 @@ pub enum Purpose {
     Command,
     /// Standing content is sent again.
     Replay,
-    /// It puts a notice on the screen.
-    Notice,
+    /// It shows a notice or a page, which covers all that native commands have drawn.
+    Cover,
     /// It is a poll or a follow-up, whose result nobody waits for.
     Poll,
     /// No device is there: the command is being checked, or printed by `encode`.
@@ -61,12 +61,28 @@ pub enum Effect {
     Restarts(Duration),
     /// The device has lost its standing content, or can now take it.
     Restore,
+    /// The display now shows this text.
+    Shown(Shown),
+    /// This native command has taken the standing text's place.
+    OverwritesText,
+    /// The device no longer holds the standing commands at or below this target.
+    Ends(String),
+    /// A part of the text and the drawings has been wiped, and they are to be drawn again.
+    Redraw,
+    /// The device's default for this parameter was this value so far, and is about to change.
+    Pin { key: &'static str, value: Value },
     /// Runs this command before any other of the device, with no result.
     FollowUp(&'static str),
     /// Runs this command as a poll, soon.
     PollSoon(&'static str),
     /// Counts a flash write that the command's declaration couldn't foresee.
     FlashWrite,
+}
+
+impl Effect {
+    pub fn into_warning(self) -> Option<String> {
+        if let Effect::Warning(warning) = self { Some(warning) } else { None }
+    }
 }
 
 /// Where a job and its owner leave things for each other.
@@ -83,6 +99,7 @@ pub(super) struct AnyCx {
     pub mailbox: Rc<RefCell<Mailbox>>,
     pub purpose: Purpose,
     pub strict: bool,
+    pub text: TextRequest,
 }
 
 impl AnyCx {
@@ -119,6 +136,10 @@ impl<D: Driver> Cx<D> {
 
     pub fn purpose(&self) -> Purpose {
         self.any.purpose
+    }
+
+    pub fn text_request(&self) -> &TextRequest {
+        &self.any.text
     }
 
     /// Whether to make a look-up that the command could do without.
@@ -162,14 +183,19 @@ impl<D: Driver> Cx<D> {
     /// A user's text as device bytes, with a warning for each substitute, or an error under `strict`.
     pub fn encode_text(&self, text: &str, rules: Rules) -> Result<Vec<u8>, Error> {
         let encoded = charset::encode(text, rules);
-        for warning in charset::warnings(&encoded.substitutions) {
+        self.note_substitutions(&encoded.substitutions)?;
+        Ok(encoded.bytes)
+    }
+
+    pub fn note_substitutions(&self, substitutions: &[Substitution]) -> Result<(), Error> {
+        for warning in charset::warnings(substitutions) {
             if self.any.strict {
                 let message = format!("the device lacks a character of this text, and strict forbids {warning}");
                 return Err(Error::invalid(message));
             }
             self.warn(warning);
         }
-        Ok(encoded.bytes)
+        Ok(())
     }
 
     /// Sends a frame, and yields its reply if one came. The agent repeats a frame whose nature allows

@@ -10,7 +10,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Code, Decoded, Driver, Entry, Error, Facts, Poll, Property, notice, standard};
+use super::{Appearance, Code, Decoded, Driver, Entry, Error, Facts, Poll, Property, Standard, notice, standard};
 use crate::schema::{self, excerpt, nearest};
 
 /// The keys that mean the same for every type, as far as drivers need them.
@@ -84,7 +84,7 @@ impl DeviceType {
     /// The error for a command that this type doesn't have, though `other` may.
     pub fn lacks(&self, name: &str, other: Option<&DeviceType>) -> Error {
         let own = self.facts.name;
-        if standard::NAMES.contains(&name) {
+        if Standard::ALL.iter().any(|standard| standard.name() == name) {
             return Error::unsupported(format!("a device of type {own} can't do {name}"));
         }
         let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name));
@@ -121,6 +121,7 @@ pub trait AnyDriver: Any {
     fn polls(&self) -> Vec<Poll>;
     fn properties(&self) -> Vec<Property>;
     fn forget(&self);
+    fn appearance(&self) -> Appearance;
     fn for_trial(&self) -> Rc<dyn AnyDriver>;
     fn repaint_interval(&self) -> Option<Duration>;
 }
@@ -136,6 +137,10 @@ impl<D: Driver> AnyDriver for RefCell<D> {
 
     fn forget(&self) {
         self.borrow_mut().forget();
+    }
+
+    fn appearance(&self) -> Appearance {
+        self.borrow().appearance()
     }
 
     fn for_trial(&self) -> Rc<dyn AnyDriver> {

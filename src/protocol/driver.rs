@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Entry, Error, Exchange, Nature, Profile, Property};
+use super::{Appearance, Entry, Error, Exchange, Nature, Profile, Property};
 
 /// One configured device of a type: its settings, and what the agent has learnt about it.
 pub trait Driver: Clone + 'static {
@@ -20,7 +20,7 @@ pub trait Driver: Clone + 'static {
     /// An error names the key and the mend.
     fn new(settings: Self::Settings, profile: &Profile) -> Result<Self, String>;
 
-    /// Every command but `raw`, `refresh`, `notify` and `dismiss`, which all types share.
+    /// Every command but `raw`, `refresh` and those that come with `text`, which types share.
     fn commands() -> Vec<Entry>;
 
     /// Names a whole frame of either direction.
@@ -44,6 +44,11 @@ pub trait Driver: Clone + 'static {
 
     /// The device may have restarted, or a job broke off: drop what was assumed about its screen.
     fn forget(&mut self) {}
+
+    /// What the driver knows of the picture. It is asked after every job.
+    fn appearance(&self) -> Appearance {
+        Appearance::default()
+    }
 
     /// The copy on which an arriving command is tried. It should lack any knowledge that commands
     /// queued ahead could change.
@@ -78,6 +83,8 @@ pub struct Facts {
     pub replies_only_alone: bool,
     /// Whether a unit can have a network socket. One that can't is behind a serial server on a network port.
     pub has_network: bool,
+    /// Whether it can be read with the power off, which then switches only its light.
+    pub readable_when_off: bool,
 }
 
 /// A command that the agent runs by itself, without parameters.

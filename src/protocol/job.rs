@@ -17,12 +17,19 @@ pub struct Moment {
     pub now: Instant,
     /// The host's local time, if it can be trusted. Only ever shown or set, never waited on.
     pub local_time: fn() -> Option<jiff::civil::DateTime>,
+    pub clock: Clock,
+}
+
+/// The host's wall clock, which may be set at any time.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    pub time: jiff::Timestamp,
 }
 
 impl Moment {
     /// A moment on a host that doesn't know the date.
     pub fn undated(now: Instant) -> Self {
-        Moment { now, local_time: || None }
+        Moment { now, local_time: || None, clock: Clock { time: jiff::Timestamp::UNIX_EPOCH } }
     }
 }
 
@@ -52,7 +59,13 @@ impl Job {
     /// Runs a command up to its first step.
     pub fn start(instance: &Instance, checked: &CheckedCommand, purpose: Purpose, moment: Moment) -> (Job, Step) {
         let mailbox = Rc::new(RefCell::new(Mailbox { moment, step: None, answer: None, effects: Vec::new() }));
-        let cx = AnyCx { instance: instance.clone(), mailbox: mailbox.clone(), purpose, strict: checked.strict };
+        let cx = AnyCx {
+            instance: instance.clone(),
+            mailbox: mailbox.clone(),
+            purpose,
+            strict: checked.strict,
+            text: checked.text.clone(),
+        };
         let running =
             (checked.entry.start)(&checked.params, cx).unwrap_or_else(|error| Box::pin(std::future::ready(Err(error))));
         let mut job = Job { running, mailbox };
@@ -60,11 +73,11 @@ impl Job {
         (job, step)
     }
 
-    /// Finds the errors that a command has before it needs the device, and changes nothing.
-    pub fn try_out(instance: &Instance, checked: &CheckedCommand, moment: Moment) -> Result<(), Error> {
-        match Job::start(&instance.for_trial(), checked, Purpose::Offline, moment).1 {
-            Step::Done(Err(error)) if error.code.is_refusal() => Err(error),
-            _ => Ok(()),
+    /// Finds the errors and the warnings that a command has before it needs the device, and changes nothing.
+    pub fn try_out(instance: &Instance, checked: &CheckedCommand, moment: Moment) -> Result<Vec<String>, Error> {
+        match Job::start(&instance.for_trial(), checked, Purpose::Offline, moment) {
+            (_, Step::Done(Err(error))) if error.code.is_refusal() => Err(error),
+            (mut job, _) => Ok(job.take_effects().into_iter().filter_map(Effect::into_warning).collect()),
         }
     }
 

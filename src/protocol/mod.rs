@@ -13,18 +13,21 @@ mod exchange;
 mod job;
 pub mod notice;
 pub mod payload;
+mod picture;
 mod property;
 pub mod reference;
 pub mod standard;
 
-pub use command::{CheckedCommand, Command, Entry, Kind, Outcome, Permission, Spec};
+pub use command::{CheckedCommand, Command, Entry, Kind, Outcome, Permission, Spec, Touch, is_within};
 pub use context::{Cx, Effect, LineChange, Parity, Purpose};
 pub use device_type::{DeviceType, Instance, Profile};
 pub use driver::{Cadence, Decoded, Driver, Facts, Poll};
 pub use error::{Code, Error};
 pub use exchange::{Exchange, Expect, LateReply, Matcher, Nature, Scan};
-pub use job::{Answer, Job, Moment, Step, Work};
+pub use job::{Answer, Clock, Job, Moment, Step, Work};
+pub use picture::{Appearance, Field, Fit, Overflow, Rect, Shown, Span, TextRequest};
 pub use property::{Property, PropertyKind, Writer};
+pub use standard::Standard;
 
 /// Bytes as the manuals print them: `AA A5 08 00`.
 pub fn to_hex(bytes: &[u8]) -> String {

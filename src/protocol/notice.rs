@@ -1,19 +1,17 @@
-//! `notify` and `dismiss`, for every type that has `text`. Their timing is the device layer's work.
+//! `notify`, `dismiss` and `set_style`, for every type that has `text`. When they show is the screen's work.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::{Command, Cx, Driver, Entry, Outcome, Purpose, Spec};
+use super::{Command, Cx, Driver, Entry, Kind, Outcome, Spec, Standard};
 
-pub const NOTIFY: &str = "notify";
-pub const DISMISS: &str = "dismiss";
 const SPEAK: &str = "speak";
 
 /// Shows text for a while, then what stood before. It takes the parameters of `text` too.
 #[derive(Deserialize, JsonSchema)]
 pub struct Notify {
-    /// How long it shows; 0 means until it is dismissed.
+    /// How long it shows; 0 means until it is dismissed. Without it, a long text stays until it has been read.
     #[serde(default = "default_duration")]
     #[schemars(range(min = 0, max = 86400))]
     pub duration_s: f64,
@@ -33,13 +31,12 @@ fn default_duration() -> f64 {
 }
 
 impl<D: Driver> Command<D> for Notify {
-    const SPEC: Spec = Spec::one_shot(NOTIFY).main("text");
+    const SPEC: Spec = Spec::standard(Standard::Notify, Kind::OneShot).main("text");
 
     async fn run(self, cx: Cx<D>) -> Outcome {
         let text = self.text_params.get("text").cloned();
         cx.run("text", self.text_params.into()).await?;
-        // A notice that resumes was spoken when it first showed.
-        if self.speak && cx.purpose() != Purpose::Replay {
+        if self.speak {
             // The notice is up by now, so it must not fail for want of a voice.
             if let Err(error) = cx.run(SPEAK, json!({"text": text})).await {
                 cx.warn(match error.code {
@@ -60,17 +57,41 @@ pub struct Dismiss {
 }
 
 impl<D: Driver> Command<D> for Dismiss {
-    const SPEC: Spec = Spec::one_shot(DISMISS).main("notice");
+    const SPEC: Spec = Spec::standard(Standard::Dismiss, Kind::OneShot).main("notice");
 
-    /// Takes the notice off the screen, for where no standing text will cover it.
+    /// The screen ends the notice. This is what `encode` prints: the frames that blank the display.
     async fn run(self, cx: Cx<D>) -> Outcome {
         cx.run("text", json!({"text": ""})).await
     }
 }
 
-pub(super) fn commands<D: Driver>(own: &[Entry]) -> Vec<Entry> {
-    match own.iter().find(|entry| entry.spec.name == "text") {
-        Some(text) => vec![Entry::of::<D, Notify>().with_parameters_of(text), Entry::of::<D, Dismiss>()],
-        None => Vec::new(),
+/// Shows the standing text in this style, and makes it the default of later `text` commands. What isn't given stays.
+#[derive(Deserialize, JsonSchema)]
+struct SetStyle {
+    #[serde(flatten)]
+    #[schemars(skip)]
+    style: Map<String, Value>,
+}
+
+impl<D: Driver> Command<D> for SetStyle {
+    const SPEC: Spec = Spec::standard(Standard::SetStyle, Kind::Standing).prepares();
+
+    /// Only one that sets the same keys makes an older one pointless.
+    fn target(&self) -> String {
+        format!("style/{}", self.style.keys().map(String::as_str).collect::<Vec<_>>().join(","))
     }
+
+    async fn run(self, _: Cx<D>) -> Outcome {
+        Ok(None)
+    }
+}
+
+pub(super) fn commands<D: Driver>(own: &[Entry]) -> Vec<Entry> {
+    let Some(text) = own.iter().find(|entry| entry.spec.standard == Some(Standard::Text)) else { return Vec::new() };
+    let is_style = |key: &str| ["color", "align", "scroll", "overflow"].contains(&key);
+    vec![
+        Entry::of::<D, Notify>().with_parameters_of(text, |_| true),
+        Entry::of::<D, Dismiss>(),
+        Entry::of::<D, SetStyle>().with_parameters_of(text, is_style),
+    ]
 }

@@ -7,23 +7,60 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Code, Command, Cx, DeviceType, Driver, Entry, Error, Outcome, Permission, Property, PropertyKind, Spec};
+use super::{
+    Code, Command, Cx, DeviceType, Driver, Entry, Error, Kind, Outcome, Permission, Property, PropertyKind, Spec,
+};
 
 /// The root of the targets that set what the screen shows.
 pub const SCREEN: &str = "screen";
 
 /// A type that lacks one of these answers `unsupported`.
-pub(super) const NAMES: [&str; 9] =
-    ["text", "clear", "brightness", "power", "notify", "dismiss", "refresh", "raw", "reboot"];
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standard {
+    Text,
+    Clear,
+    Brightness,
+    Power,
+    Notify,
+    Dismiss,
+    SetStyle,
+    Refresh,
+    Raw,
+    Reboot,
+}
 
-/// Its parameters hold `text`, and accept `color`, `align` and `scroll` so that one payload suits a
+impl Standard {
+    pub const ALL: [Standard; 10] = {
+        use Standard::*;
+        [Text, Clear, Brightness, Power, Notify, Dismiss, SetStyle, Refresh, Raw, Reboot]
+    };
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Standard::Text => "text",
+            Standard::Clear => "clear",
+            Standard::Brightness => "brightness",
+            Standard::Power => "power",
+            Standard::Notify => "notify",
+            Standard::Dismiss => "dismiss",
+            Standard::SetStyle => "set_style",
+            Standard::Refresh => "refresh",
+            Standard::Raw => "raw",
+            Standard::Reboot => "reboot",
+        }
+    }
+}
+
+/// Its parameters hold `text` and `overflow`, and accept `color`, `align` and `scroll` so that one payload suits a
 /// mixed group: what the device can't do is a warning. Its target is [`SCREEN`] or lies below it.
-pub const TEXT: Spec = Spec::standing("text").main("text");
+pub const TEXT: Spec = Spec::standard(Standard::Text, Kind::Standing).main("text");
 /// Its target is [`SCREEN`].
-pub const CLEAR: Spec = Spec::standing("clear");
-pub const BRIGHTNESS: Spec = Spec::standing("brightness").main("percent");
-pub const POWER: Spec = Spec::standing("power").main("on");
-pub const REBOOT: Spec = Spec::one_shot("reboot");
+pub const CLEAR: Spec = Spec::standard(Standard::Clear, Kind::Standing);
+pub const BRIGHTNESS: Spec = Spec::standard(Standard::Brightness, Kind::Standing).main("percent");
+pub const POWER: Spec = Spec::standard(Standard::Power, Kind::Standing).main("on");
+pub const REBOOT: Spec = Spec::standard(Standard::Reboot, Kind::OneShot);
+/// The state group that a driver sets where a native command, or the device itself, changes the brightness or the power.
+pub const DISPLAY: &str = "display";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -64,7 +101,8 @@ struct Raw {
 }
 
 impl<D: Driver> Command<D> for Raw {
-    const SPEC: Spec = Spec { needs: Some(Permission::Raw), ..Spec::one_shot("raw").main("hex") };
+    const SPEC: Spec =
+        Spec { needs: Some(Permission::Raw), ..Spec::standard(Standard::Raw, Kind::OneShot).main("hex") };
 
     async fn run(self, cx: Cx<D>) -> Outcome {
         const MAX_BYTES: usize = 4096;
@@ -85,7 +123,7 @@ impl<D: Driver> Command<D> for Raw {
 struct Refresh {}
 
 impl<D: Driver> Command<D> for Refresh {
-    const SPEC: Spec = Spec::query("refresh");
+    const SPEC: Spec = Spec::standard(Standard::Refresh, Kind::Query);
 
     async fn run(self, cx: Cx<D>) -> Outcome {
         cx.need_replies()?;

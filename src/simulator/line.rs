@@ -47,6 +47,11 @@ impl Unit {
         self.model.state(now)
     }
 
+    #[cfg(test)]
+    pub fn render(&mut self, now: Instant) -> crate::sim::Picture {
+        self.model.render(now)
+    }
+
     pub fn power_cycle(&mut self, now: Instant) {
         self.model.power_cycle(now);
     }

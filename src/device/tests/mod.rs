@@ -1,7 +1,12 @@
 //! The bus with simulated devices, in virtual time.
 
+mod layout;
 mod life;
+mod model;
 mod notices;
 mod order;
 mod rig;
+mod screen;
 mod timing;
+
+const TEXT_TYPES: [&str; 4] = ["fontcard", "ql62", "qdm12864", "eq2013"];

@@ -48,7 +48,7 @@ fn a_standing_command_replaces_a_waiting_one_but_not_across_a_one_shot() {
 fn a_bad_command_replaces_nothing() {
     let mut rig = Rig::one("ql62", "");
     let good = rig.submit("sign", "text", "good");
-    assert_eq!(failure(rig.command("text", "x".repeat(99))), (Status::Rejected, Some(Code::TooLong)));
+    assert_eq!(failure(rig.command("text", "x".repeat(1201))), (Status::Rejected, Some(Code::TooLong)));
     assert_eq!(rig.wait(good).status, Status::Sent);
 }
 

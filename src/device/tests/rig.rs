@@ -1,13 +1,13 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::config::{self, Config};
 use crate::device::{
     Bus, BusEvent, CommandResult, Device, DeviceEvent, History, LinkState, Memory, RawCommand, Status, Ticket,
 };
-use crate::protocol::Moment;
+use crate::protocol::{Clock, Moment};
 use crate::simulator::{Arrival, Observation, SimulatedLine, Unit};
 
 pub fn ms(count: u64) -> Duration {
@@ -26,6 +26,8 @@ pub struct Sent {
 /// One port, its devices and their models. A model's violation fails the test at once.
 pub struct Rig {
     pub now: Instant,
+    /// What the wall clock read at an instant.
+    pub clock: (Instant, jiff::Timestamp),
     pub bus: Bus,
     pub line: SimulatedLine,
     pub config: Config,
@@ -39,6 +41,8 @@ pub struct Rig {
     pub started: Vec<Ticket>,
     pub availability: Vec<(String, bool)>,
     states: BTreeMap<(String, &'static str), Value>,
+    /// As the hub would have stored them.
+    pub memories: BTreeMap<String, Value>,
     inbound: Vec<(Instant, Vec<u8>)>,
     next_ticket: Ticket,
 }
@@ -53,6 +57,7 @@ impl Rig {
         let (config, now) = (config::from_toml(&text).unwrap(), Instant::now());
         let mut rig = Rig {
             now,
+            clock: (now, "2030-01-07T12:00:00Z".parse().unwrap()),
             bus: Bus::new(&config.ports["bus"], now),
             line: SimulatedLine::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
             config,
@@ -63,6 +68,7 @@ impl Rig {
             started: Vec::new(),
             availability: Vec::new(),
             states: BTreeMap::new(),
+            memories: BTreeMap::new(),
             inbound: Vec::new(),
             next_ticket: 0,
         };
@@ -75,21 +81,39 @@ impl Rig {
         Rig::new("baud = 9600", &[("sign", kind, keys)])
     }
 
-    /// A new agent with the former's memory.
+    pub fn fast(kind: &str, keys: &str) -> Rig {
+        Rig::new("baud = 115200", &[("sign", kind, keys)])
+    }
+
     pub fn restart(&mut self) {
+        self.restart_after(Duration::ZERO, true);
+    }
+
+    /// A new agent with the former's memory, as it is stored. One that is killed has no chance to settle its commands.
+    pub fn restart_after(&mut self, downtime: Duration, is_orderly: bool) {
         self.bus.stop();
         self.run_until(self.now + ms(5000), |rig| rig.bus.is_drained(rig.now));
+        for name in self.config.devices.keys().filter(|_| is_orderly) {
+            let stopped = self.bus.remove(name, "the agent was stopped", self.moment());
+            self.memories.extend(stopped.map(|device| (name.clone(), json!(device.memory()))));
+        }
+        self.collect();
+        self.now += downtime;
         let port = &self.config.ports["bus"];
-        let former = std::mem::replace(&mut self.bus, Bus::new(port, self.now));
+        self.bus = Bus::new(port, self.now);
         for (name, device) in &self.config.devices {
-            let memory = former.device(name).map_or_else(Memory::default, Device::memory);
-            self.bus.add(Device::new(name, device, port, memory).unwrap(), Moment::undated(self.now));
+            let memory: Memory = serde_json::from_value(self.memories.get(name).cloned().unwrap_or(json!({}))).unwrap();
+            self.bus.add(Device::new(name, device, port, memory, self.moment()).unwrap(), self.moment());
         }
         self.set_link(LinkState::Open);
     }
 
+    pub fn moment(&self) -> Moment {
+        Moment { clock: Clock { time: self.clock.1 + (self.now - self.clock.0) }, ..Moment::undated(self.now) }
+    }
+
     pub fn set_link(&mut self, link: LinkState) {
-        self.bus.set_link(link, Moment::undated(self.now));
+        self.bus.set_link(link, self.moment());
     }
 
     pub fn submit(&mut self, device: &str, command: &str, payload: impl ToString) -> Ticket {
@@ -100,7 +124,7 @@ impl Rig {
         let (ticket, payload) = (self.next_ticket, payload.to_string().into_bytes());
         self.next_ticket += 1;
         let raw = RawCommand { history, ..RawCommand::new(device, command, payload) };
-        self.bus.submit(ticket, &raw, Moment::undated(self.now));
+        self.bus.submit(ticket, &raw, self.moment());
         self.collect();
         ticket
     }
@@ -137,11 +161,11 @@ impl Rig {
     pub fn run_until(&mut self, end: Instant, is_done: impl Fn(&Rig) -> bool) {
         let mut turns_without_time = 0;
         loop {
-            let now = self.now;
+            let (now, moment) = (self.now, self.moment());
             for (_, bytes) in self.inbound.extract_if(.., |(time, _)| *time <= now) {
-                self.bus.handle_bytes(&bytes, Moment::undated(now));
+                self.bus.handle_bytes(&bytes, moment);
             }
-            if let Some((frame, settings)) = self.bus.poll_transmit(Moment::undated(now)) {
+            if let Some((frame, settings)) = self.bus.poll_transmit(moment) {
                 self.bus.handle_written(now);
                 self.transmit(&frame, settings.unwrap());
             }
@@ -203,11 +227,13 @@ impl Rig {
                 BusEvent::Device(DeviceEvent::State(group, value)) => drop(self.states.insert((device, group), value)),
                 BusEvent::Device(DeviceEvent::Availability(online)) => self.availability.push((device, online)),
                 BusEvent::Device(DeviceEvent::Work(number, work)) => {
-                    self.bus.handle_product(&device, number, work(), Moment::undated(self.now));
+                    self.bus.handle_product(&device, number, work(), self.moment());
                     has_worked = true;
                 }
                 BusEvent::Device(DeviceEvent::Trouble(trouble)) => panic!("{device}: {trouble}"),
-                BusEvent::Device(DeviceEvent::Remember) => {}
+                BusEvent::Device(DeviceEvent::Remember) => {
+                    self.memories.extend(self.bus.device(&device).map(|found| (device, json!(found.memory()))));
+                }
             }
         }
         has_worked
@@ -232,6 +258,17 @@ impl Rig {
 
     pub fn shown(&mut self) -> Value {
         self.model("sign")["text"].take()
+    }
+
+    /// Which LEDs of a dot are lit, on a font card of the usual size, whose picture has 8 pixels a dot.
+    pub fn dot(&mut self, x: i32, y: i32) -> crate::sim::Rgb {
+        let now = self.now;
+        self.unit("sign").render(now).get(8 * x + 4, 8 * y + 4).unwrap().map(|level| if level > 40 { 255 } else { 0 })
+    }
+
+    /// The rows that a passer-by reads.
+    pub fn lines(&mut self) -> Vec<String> {
+        serde_json::from_value(self.model("sign")["lines"].take()).unwrap()
     }
 
     /// What was published.

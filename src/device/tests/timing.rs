@@ -153,7 +153,8 @@ fn others_carry_on_while_a_wall_switches_and_its_next_write_waits() {
 #[test]
 fn a_neighbour_is_served_between_the_packets_of_an_upload() {
     let mut rig = Rig::new("", &[("card", "fontcard", "address = 0x0102"), ("sign", "fontcard", "")]);
-    let commands = vec![json!({"command": "text", "params": {"text": "x".repeat(1000)}}); 20];
+    let commands =
+        vec![json!({"command": "draw_text", "params": {"width": 8, "height": 8, "text": "x".repeat(1000)}}); 20];
     let upload = rig.submit("card", "upload_batch", json!({"name": "big", "commands": commands}));
     rig.run(ms(300));
     rig.deliver("text", "meanwhile");

@@ -6,12 +6,11 @@ use futures_util::future::{FutureExt, LocalBoxFuture};
 use serde_json::{Value, json};
 
 use crate::config::Live;
+use crate::device::TEMPLATE_ID;
 use crate::hub::{DeviceView, Hub, RawCommand, Report};
 use crate::protocol::Code;
 use crate::protocol::standard::TEXT;
 
-/// Marks the results of a template's commands.
-const RESULT_ID: &str = "template";
 /// After a failure that may pass.
 const RETRY_AFTER: Duration = Duration::from_secs(5);
 
@@ -122,7 +121,7 @@ pub(super) fn blank(hub: &Hub, view: &DeviceView) {
 
 fn text_command(device: &str, text: &str, style: &Value) -> RawCommand {
     let mut payload = style.clone();
-    payload["id"] = RESULT_ID.into();
+    payload["id"] = TEMPLATE_ID.into();
     payload["text"] = text.into();
     RawCommand::new(device, TEXT.name, payload.to_string())
 }

@@ -69,6 +69,7 @@ impl Driver for A6000 {
         replies: true,
         replies_only_alone: false,
         has_network: true,
+        readable_when_off: false,
     };
 
     fn new(settings: Settings, _profile: &Profile) -> Result<Self, String> {

@@ -10,12 +10,13 @@ use super::{Eq2013, Settings, frame, programs, zones};
 use crate::charset::Rules;
 use crate::protocol::color::{Color, Palette};
 use crate::protocol::standard::{Align, SCREEN};
-use crate::protocol::{Command, Cx, Error, Nature, Outcome, Spec};
+use crate::protocol::{self, Command, Cx, Error, Nature, Outcome, Spec};
 
 /// The protocol has no escape for its delimiters.
 pub const TEXT_RULES: Rules = Rules { line_breaks: true, reserved: "%$#", ..Rules::GB2312 };
 /// The manual names no limit; this one keeps a frame to about a second at 9600 baud.
-const MOST_TEXT_BYTES: usize = 1024;
+pub const MOST_TEXT_BYTES: usize = 1024;
+pub const TEXT_ZONE: u8 = 1;
 /// In the order of their codes.
 pub const PALETTE: Palette = Palette(&[Color::RED, Color::GREEN, Color::YELLOW]);
 
@@ -162,6 +163,12 @@ impl Directives {
         warnings.into_iter().for_each(|warning| cx.warn(warning));
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
+        cx.driver().panel.note(&self);
+        let takes_zone = self.zone == Some(TEXT_ZONE)
+            && (self.area.is_some() || !self.spans.is_empty() || self.flash == Some(Flash::Erase));
+        if takes_zone || self.delete_zone == Some(TEXT_ZONE) {
+            cx.emit(protocol::Effect::OverwritesText);
+        }
         if !self.spans.is_empty() {
             programs::report(cx, None);
         }
@@ -170,7 +177,7 @@ impl Directives {
 }
 
 impl Command<Eq2013> for Directives {
-    const SPEC: Spec = Spec::one_shot("send_directives").on_screen();
+    const SPEC: Spec = Spec::one_shot("send_directives").draws();
 
     fn ends(&self) -> Vec<String> {
         self.delete_zone.map(|zone| if zone == 0 { SCREEN.into() } else { zones::target(zone) }).into_iter().collect()

@@ -4,6 +4,7 @@ mod decode;
 mod directives;
 mod effect;
 mod frame;
+mod panel;
 mod programs;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::standard::Clear;
 use crate::protocol::{
-    Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Profile, Property, PropertyKind,
+    Appearance, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Profile, Property, PropertyKind,
 };
 
 pub static TYPE: DeviceType = DeviceType::of::<Eq2013>();
@@ -43,6 +44,7 @@ impl Default for Settings {
 pub struct Eq2013 {
     settings: Settings,
     replies: bool,
+    panel: panel::Panel,
 }
 
 impl Driver for Eq2013 {
@@ -58,10 +60,11 @@ impl Driver for Eq2013 {
         replies: false,
         replies_only_alone: false,
         has_network: true,
+        readable_when_off: false,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
-        Ok(Eq2013 { settings, replies: profile.replies })
+        Ok(Eq2013 { settings, replies: profile.replies, panel: Default::default() })
     }
 
     fn commands() -> Vec<Entry> {
@@ -92,6 +95,10 @@ impl Driver for Eq2013 {
             Property::new("next_program", "Next program", PropertyKind::Action).run("next_program"),
             Property::new("previous_program", "Previous program", PropertyKind::Action).run("previous_program"),
         ]
+    }
+
+    fn appearance(&self) -> Appearance {
+        self.panel.appearance()
     }
 
     fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {

@@ -22,6 +22,7 @@ async fn switch(cx: &Cx<Eq2013>, choice: u16) -> Outcome {
     let nature = if is_step { Nature::Once } else { Nature::Idempotent };
     let bytes = format!("##{:03}{choice:04}@", cx.address()).into_bytes();
     cx.exchange(frame::exchange(bytes, nature, cx.replies())).await?;
+    cx.driver().panel.plays_program = true;
     report(cx, (!is_step).then_some(choice));
     Ok(None)
 }
@@ -50,7 +51,7 @@ impl Command<Eq2013> for SelectProgram {
 pub struct NextProgram {}
 
 impl Command<Eq2013> for NextProgram {
-    const SPEC: Spec = Spec::one_shot("next_program").on_screen();
+    const SPEC: Spec = Spec::one_shot("next_program").draws();
 
     fn ends(&self) -> Vec<String> {
         vec![SCREEN.into()]
@@ -66,7 +67,7 @@ impl Command<Eq2013> for NextProgram {
 pub struct PreviousProgram {}
 
 impl Command<Eq2013> for PreviousProgram {
-    const SPEC: Spec = Spec::one_shot("previous_program").on_screen();
+    const SPEC: Spec = Spec::one_shot("previous_program").draws();
 
     fn ends(&self) -> Vec<String> {
         vec![SCREEN.into()]

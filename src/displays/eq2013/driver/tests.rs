@@ -107,7 +107,7 @@ fn any_text_stays_text_and_decodes_back() {
     sign.ok("text", json!("5%ZF1 $$#"));
     assert_eq!(
         (sign.state()["text"].clone(), sign.state()["flash_writes"].clone()),
-        (json!("5％ZF1 ＄＄＃"), json!(0))
+        (json!("5％ZF1\n＄＄＃"), json!(0))
     );
 }
 
@@ -155,7 +155,7 @@ fn the_program_is_reported_only_while_it_is_known() {
     assert_eq!(sign.ok("select_program", json!(5)).effects, state(json!(5)));
     assert_eq!(sign.ok("previous_program", json!({})).effects, state(Value::Null));
     assert_eq!(sign.state()["program"], 4);
-    assert_eq!(sign.ok("text", json!("a")).effects, state(Value::Null));
+    assert!(sign.ok("text", json!("a")).effects.contains(&state(Value::Null)[0]));
 }
 
 #[test]

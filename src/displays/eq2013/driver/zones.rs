@@ -52,7 +52,7 @@ pub struct SaveZone {
 }
 
 impl Command<Eq2013> for SaveZone {
-    const SPEC: Spec = Spec::one_shot("save_zone").on_screen().main("zone").flash();
+    const SPEC: Spec = Spec::one_shot("save_zone").edits().main("zone").flash();
 
     async fn run(self, cx: Cx<Eq2013>) -> Outcome {
         Directives { flash: Some(Flash::Save), ..Directives::for_zone(self.zone.0) }.send(&cx).await
@@ -66,7 +66,7 @@ pub struct EraseZone {
 }
 
 impl Command<Eq2013> for EraseZone {
-    const SPEC: Spec = Spec::one_shot("erase_zone").on_screen().main("zone").flash();
+    const SPEC: Spec = Spec::one_shot("erase_zone").edits().main("zone").flash();
 
     fn ends(&self) -> Vec<String> {
         vec![content_target(self.zone.0)]

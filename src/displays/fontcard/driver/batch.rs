@@ -131,12 +131,7 @@ impl Step {
         match (name, row) {
             (_, Some(row)) => (row.compile)(&params()?, cx),
             ("brightness", _) => compile(&SetBrightness::from(parse::<Brightness>(&params()?)?), cx),
-            ("text", _) => match parse::<Text>(&params()?)? {
-                text if text.scrolls() => {
-                    Err(Error::invalid("text can't scroll in a batch; use create_zone and play_text"))
-                }
-                text => text.still(cx, screen),
-            },
+            ("text", _) => parse::<Text>(&params()?)?.for_batch(cx, screen),
             _ => Err(not_allowed(name)),
         }
     }
@@ -169,7 +164,7 @@ pub struct UploadBatch {
 }
 
 impl Command<Fontcard> for UploadBatch {
-    const SPEC: Spec = Spec::one_shot("upload_batch").flash().bulky();
+    const SPEC: Spec = Spec::one_shot("upload_batch").prepares().flash().bulky();
 
     async fn run(self, cx: Card) -> Outcome {
         let UploadBatch { name, commands, source } = self;

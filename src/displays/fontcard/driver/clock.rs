@@ -44,7 +44,7 @@ struct NewTime {
 pub struct Reading {
     /// None where the clock holds no real date, as after its battery ran out.
     #[br(map = |words: TimeWords| time_from_words(words).ok())]
-    time: Option<DateTime>,
+    pub time: Option<DateTime>,
 }
 
 impl Hooks for SetClock {

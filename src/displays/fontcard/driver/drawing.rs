@@ -4,15 +4,16 @@ use binrw::{BinRead, BinWrite, binrw};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Card;
 use super::codec::Counted;
 use super::fields::{Area, Encoding, Look, Placement, StoredImage};
-use super::request::{Done, Hooks, requests};
+use super::request::{Answer, Done, Hooks, requests};
+use super::{Card, pens};
 use crate::charset::Charset;
 use crate::protocol::color::Color;
-use crate::protocol::{Error, Spec};
+use crate::protocol::{Effect, Error, Rect, Spec};
 
 pub const MAX_TEXT_BYTES: usize = 1200;
+pub const MAX_POINTS: usize = 315;
 /// The root of the targets of text and images in a box.
 pub const BOXES: &str = "screen/box";
 
@@ -43,40 +44,40 @@ requests! {
     DrawPoints {
         #[serde(flatten)]
         points: Points,
-    } = 0x0204, Spec::one_shot("draw_points").on_screen().main("points") => Done;
+    } = 0x0204, Spec::one_shot("draw_points").draws().main("points") => Done, hooks;
 
     /// Draws a horizontal or vertical line in the brush colour, both ends included.
-    DrawLine { from: Point, to: Point } = 0x0210, Spec::one_shot("draw_line").on_screen() => Done, hooks;
+    DrawLine { from: Point, to: Point } = 0x0210, Spec::one_shot("draw_line").draws() => Done, hooks;
 
     /// Fills a rectangle with the brush colour.
     FillRectangle {
         #[serde(flatten)]
         area: Area,
-    } = 0x021C, Spec::one_shot("fill_rectangle").on_screen() => Done;
+    } = 0x021C, Spec::one_shot("fill_rectangle").draws() => Done, hooks;
 
     /// Moves what a rectangle shows one pixel to the left.
     ShiftLeft {
         #[serde(flatten)]
         area: Area,
-    } = 0x0244, Spec::one_shot("shift_left").on_screen() => Done;
+    } = 0x0244, Spec::one_shot("shift_left").draws() => Done, hooks;
 
     /// Moves what a rectangle shows one pixel to the right.
     ShiftRight {
         #[serde(flatten)]
         area: Area,
-    } = 0x0245, Spec::one_shot("shift_right").on_screen() => Done;
+    } = 0x0245, Spec::one_shot("shift_right").draws() => Done, hooks;
 
     /// Moves what a rectangle shows one pixel up.
     ShiftUp {
         #[serde(flatten)]
         area: Area,
-    } = 0x0246, Spec::one_shot("shift_up").on_screen() => Done;
+    } = 0x0246, Spec::one_shot("shift_up").draws() => Done, hooks;
 
     /// Moves what a rectangle shows one pixel down.
     ShiftDown {
         #[serde(flatten)]
         area: Area,
-    } = 0x0247, Spec::one_shot("shift_down").on_screen() => Done;
+    } = 0x0247, Spec::one_shot("shift_down").draws() => Done, hooks;
 }
 
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
@@ -92,7 +93,7 @@ struct Points {
     #[bw(calc = points.len() as u16)]
     count: u16,
     #[br(count = count)]
-    #[schemars(length(min = 1, max = 315))]
+    #[schemars(length(min = 1, max = MAX_POINTS))]
     points: Vec<Point>,
 }
 
@@ -100,9 +101,43 @@ fn box_target(area: Area) -> String {
     format!("{BOXES}/{},{},{},{}", area.x, area.y, area.width, area.height)
 }
 
-impl Hooks for DrawText {
+impl DrawPoints {
+    pub fn new(points: &[(u16, u16)]) -> DrawPoints {
+        DrawPoints { points: Points { points: points.iter().map(|&(x, y)| Point { x, y }).collect() } }
+    }
+}
+
+/// The next text can no longer count on what the last one drew. `erased` is what the command has painted over.
+fn note_drawing(cx: &Card, erased: Option<Area>) {
+    cx.driver().composed = None;
+    if erased.is_some_and(|area| cx.driver().playing.touches_text(area.into()) && cx.driver().scroller.zone().is_none())
+    {
+        cx.emit(Effect::OverwritesText);
+    }
+}
+
+/// The hooks of a drawing, given the area that it erases, and then its own.
+macro_rules! drawing_hooks {
+    ($($name:ident),+: $erased:expr => $more:tt) => { $(drawing_hooks!(@one $name $erased => $more);)+ };
+    (@one $name:ident $erased:expr => { $($more:item)* }) => {
+        impl Hooks for $name {
+            fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+                let erased: fn(&Self) -> Option<Area> = $erased;
+                note_drawing(cx, erased(self));
+            }
+
+            $($more)*
+        }
+    };
+}
+
+drawing_hooks!(DrawText: |own| Some(own.area) => {
     fn sets(&self) -> String {
         box_target(self.area)
+    }
+
+    fn covers(&self) -> Option<Rect> {
+        Some(self.area.into())
     }
 
     fn wording(&self) -> Option<(&str, Option<Encoding>)> {
@@ -112,19 +147,42 @@ impl Hooks for DrawText {
     fn color(&self) -> Option<Color> {
         self.look.color
     }
-}
+});
 
-impl Hooks for DrawImage {
+drawing_hooks!(DrawImage: |own| Some(own.area) => {
     fn sets(&self) -> String {
         box_target(self.area)
     }
-}
 
-impl Hooks for DrawLine {
+    fn covers(&self) -> Option<Rect> {
+        Some(self.area.into())
+    }
+});
+
+drawing_hooks!(FillRectangle: |own| Some(own.area) => {
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        pens::return_brush(cx).await
+    }
+});
+
+drawing_hooks!(DrawPoints: |_| None => {
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        pens::return_brush(cx).await
+    }
+});
+
+drawing_hooks!(DrawLine: |_| None => {
     fn complete(&mut self, _: &Card) -> Result<(), Error> {
         match self.from.x == self.to.x || self.from.y == self.to.y {
             true => Ok(()),
             false => Err(Error::invalid("the card draws no slanted lines: from and to must share x or y")),
         }
     }
-}
+
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        self.complete(cx)?;
+        pens::return_brush(cx).await
+    }
+});
+
+drawing_hooks!(ShiftLeft, ShiftRight, ShiftUp, ShiftDown: |_| None => {});

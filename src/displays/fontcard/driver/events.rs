@@ -54,7 +54,7 @@ requests! {
     GetTimerEvent {
         #[serde(default)]
         #[brw(ignore)]
-        timer: Timer,
+        pub timer: Timer,
     } = 0x0410 | 0x0414, Spec::query("get_timer_event").main("timer") => TimerEvent, hooks;
 
     /// Has the card run batch files at a time of day.
@@ -89,7 +89,7 @@ requests! {
 
 /// Which of the card's two timers.
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
-struct Timer(#[schemars(range(min = 1, max = 2))] u8);
+pub struct Timer(#[schemars(range(min = 1, max = 2))] pub u8);
 
 impl Default for Timer {
     fn default() -> Self {
@@ -124,7 +124,7 @@ impl BinWrite for Batches {
 #[derive(Serialize, BinRead)]
 #[br(import(charset: Charset))]
 pub struct StartEvent {
-    enabled: Flag,
+    pub enabled: Flag,
     #[br(args(charset))]
     pub batches: Batches,
 }
@@ -141,9 +141,9 @@ pub struct IdleEvent {
 #[derive(Serialize, BinRead)]
 #[br(import(charset: Charset))]
 pub struct TimerEvent {
-    enabled: Flag,
-    days: Days,
-    at: TimeOfDay,
+    pub enabled: Flag,
+    pub days: Days,
+    pub at: TimeOfDay,
     #[br(args(charset))]
     batches: Batches,
 }

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::charset::Charset;
-use crate::protocol::Error;
 use crate::protocol::color::{Color, Palette};
 use crate::protocol::standard::Align;
+use crate::protocol::{Error, Rect};
 
 pub fn yes() -> bool {
     true
@@ -40,7 +40,7 @@ fn color_of(code: u8) -> Option<Color> {
 #[bw(map = |color: &ColorByte| color_code(color.0))]
 pub struct ColorByte(pub Color);
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum VerticalAlign {
     #[default]
@@ -51,7 +51,7 @@ pub enum VerticalAlign {
     Unspecified,
 }
 
-#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 #[br(try_map = Placement::from_bits)]
 #[bw(map = |placement: &Placement| placement.bits())]
@@ -74,7 +74,7 @@ impl Placement {
     }
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Encoding {
     Gb2312,
@@ -95,7 +95,7 @@ impl Encoding {
 }
 
 // The manual's FORMAT of a text.
-#[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 #[br(try_map = Look::from_bits)]
 #[bw(map = |look: &Look| look.bits())]
@@ -152,6 +152,12 @@ pub struct Area {
     pub width: u16,
     #[schemars(range(min = 1))]
     pub height: u16,
+}
+
+impl From<Area> for Rect {
+    fn from(Area { x, y, width, height }: Area) -> Rect {
+        Rect { x: x.into(), y: y.into(), width: width.into(), height: height.into() }
+    }
 }
 
 // The manual's BMPSRC and SRCDATA: type 0, version 0, two bytes of data.

@@ -33,7 +33,7 @@ requests! {
     GetFontInfo {
         #[serde(flatten)]
         pub font: Font,
-    } = 0x0102, Spec::query("get_font_info").main("font") => FontInfo;
+    } = 0x0102, Spec::query("get_font_info").main("font") => FontInfo, hooks;
 
     /// Reads a font's size and name, the name of its ASCII part and its file's version.
     GetFontDetails {
@@ -51,7 +51,7 @@ requests! {
     DeleteFont {
         #[serde(flatten)]
         pub font: Font,
-    } = 0x0105, Spec::one_shot("delete_font").main("font").flash() => Done, hooks;
+    } = 0x0105, Spec::one_shot("delete_font").prepares().main("font").flash() => Done, hooks;
 
     /// Reads how many images there are.
     GetImageCount {} = 0x0600, Spec::query("get_image_count") => Count;
@@ -69,7 +69,7 @@ requests! {
     ImageExists { pub image: Image } = 0x0603, Spec::query("image_exists").main("image") => Exists, hooks;
 
     /// Deletes an image.
-    DeleteImage { pub image: Image } = 0x0605, Spec::one_shot("delete_image").main("image").flash() => Done, hooks;
+    DeleteImage { pub image: Image } = 0x0605, Spec::one_shot("delete_image").prepares().main("image").flash() => Done, hooks;
 
     /// Reads how many batch files there are.
     GetBatchCount {} = 0x0500, Spec::query("get_batch_count") => SmallCount;
@@ -92,7 +92,7 @@ requests! {
     DeleteBatch {
         #[brw(args(charset))]
         pub name: Name,
-    } = 0x0505, Spec::one_shot("delete_batch").main("name").flash() => Done, hooks;
+    } = 0x0505, Spec::one_shot("delete_batch").prepares().main("name").flash() => Done, hooks;
 
     /// Renames a batch file.
     #[brw(import(charset: Charset))]
@@ -101,14 +101,14 @@ requests! {
         pub name: Name,
         #[brw(args(charset))]
         pub new_name: Name,
-    } = 0x0506, Spec::one_shot("rename_batch").flash() => Done, hooks;
+    } = 0x0506, Spec::one_shot("rename_batch").prepares().flash() => Done, hooks;
 
     /// Runs the commands of a batch file.
     #[brw(import(charset: Charset))]
     RunBatch {
         #[brw(args(charset))]
         name: Name,
-    } = 0x0507, Spec::one_shot("run_batch").on_screen().main("name") => Done, hooks;
+    } = 0x0507, Spec::one_shot("run_batch").draws().main("name") => Done, hooks;
 
     /// Runs the commands of a batch file one by one at an interval, as for an animation.
     #[brw(import(charset: Charset))]
@@ -119,14 +119,14 @@ requests! {
         pace: Pace,
         #[brw(args(charset))]
         name: Name,
-    } = 0x0508, Spec::one_shot("start_batch_loop").on_screen().main("name") => Done, hooks;
+    } = 0x0508, Spec::one_shot("start_batch_loop").draws().main("name") => Done, hooks;
 
     /// Stops the batch file that runs on a channel.
     StopBatchLoop {
         #[serde(default)]
         #[brw(pad_after = 1)]
         channel: Channel,
-    } = 0x0508, Spec::one_shot("stop_batch_loop").main("channel") => Done;
+    } = 0x0508, Spec::one_shot("stop_batch_loop").prepares().main("channel") => Done;
 }
 
 /// The image's number on the card.
@@ -174,7 +174,7 @@ pub struct Exists {
 #[derive(Serialize, BinRead)]
 #[br(import(charset: Charset))]
 pub struct FontInfo {
-    height: i32,
+    pub height: i32,
     width: i32,
     #[br(pad_before = 8)]
     weight: i32,
@@ -284,7 +284,8 @@ impl Hooks for RenameBatch {
 fn note_batch_run(cx: &Card) {
     let mut card = cx.driver();
     card.lose_screen();
-    card.brightness = None;
+    card.changes.has_run_batch = true;
+    card.playing.is_listed = false;
     super::zones::note_change(cx);
 }
 

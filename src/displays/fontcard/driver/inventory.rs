@@ -1,5 +1,7 @@
 //! What the card holds, each kind as one query and one state group.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -8,8 +10,9 @@ use super::files::{GetBatchCount, GetBatchName, GetFontCount, GetFontInfo, GetFo
 use super::files::{GetImageCount, GetImageInfo, GetImageNumber};
 use super::frame::refusal::{NO_ZONE, OUT_OF_RANGE};
 use super::lookup::if_understood;
+use super::playing::ZoneUse;
 use super::request::{ask, unless_refused};
-use super::text;
+use super::scroller;
 use super::zones::{GetProgram, GetProgramNumbers, GetZone, GetZoneCount, GetZoneNumber, Lookup, Shape, Zone};
 use super::{Card, Fontcard, link, settings};
 use crate::protocol::{Command, Error, Outcome, Spec};
@@ -52,6 +55,7 @@ impl Command<Fontcard> for ListFonts {
             let info = if_understood(ask(&cx, GetFontInfo { font }).await)?;
             fonts.push(joined(json!(font), json!(info)));
         }
+        cx.driver().pens.font_sizes.retain(|number, _| fonts.iter().any(|font| font["font"] == *number));
         publish(&cx, "fonts", count.into(), fonts)
     }
 }
@@ -111,10 +115,10 @@ impl Command<Fontcard> for ListZones {
         }
         let mut count = ask(&cx, GetZoneCount {}).await?.count;
         if count == 0 {
-            text::note_no_zones(&cx);
+            scroller::note_no_zones(&cx);
         }
         let (mut zones, mut room) = (Vec::new(), usize::from(MAX_LISTED));
-        let mut saved_zones = std::collections::BTreeSet::new();
+        let (mut saved_zones, mut uses) = (BTreeSet::new(), BTreeMap::new());
         for index in 0..count.min(MAX_ZONES) {
             let Some((zone, shape)) = listed_zone(&cx, index).await? else {
                 count -= 1;
@@ -122,10 +126,17 @@ impl Command<Fontcard> for ListZones {
             };
             saved_zones.extend(shape.save.0.then_some(zone.0));
             let programs = programs_of(&cx, zone, room).await?;
+            let has = |saved: bool| programs.iter().any(|program| (program["save"] == true) == saved);
+            uses.insert(zone.0, ZoneUse { area: shape.area.into(), has_saved: has(true), has_temporary: has(false) });
             room -= programs.len();
             zones.push(joined(joined(json!({"zone": zone}), json!(shape)), json!({"programs": programs})));
         }
-        cx.driver().saved_zones = saved_zones;
+        {
+            let card = &mut *cx.driver();
+            // A notice may have ended them while they were being listed.
+            uses.values_mut().for_each(|zone| zone.has_temporary &= !card.is_idle);
+            (card.saved_zones, card.playing.zones, card.playing.is_listed) = (saved_zones, uses, true);
+        }
         publish(&cx, "zones", count.into(), zones)
     }
 }
@@ -136,7 +147,7 @@ async fn listed_zone(cx: &Card, index: u16) -> Result<Option<(Zone, Shape)>, Err
         return Ok(None);
     };
     let shape = unless_refused(&[NO_ZONE], ask(cx, GetZone { zone: listed.zone }).await)?;
-    let shape = shape.filter(|shape| !text::is_scroll_zone(cx, listed.zone.0, *shape, settings::known_screen(cx)));
+    let shape = shape.filter(|shape| !scroller::is_scroll_zone(cx, listed.zone.0, *shape, settings::known_screen(cx)));
     Ok(shape.map(|shape| (listed.zone, shape)))
 }
 

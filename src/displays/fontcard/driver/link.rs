@@ -76,7 +76,15 @@ pub fn poll_all_soon(cx: &Card) {
     polls.into_iter().filter(|_| cx.replies()).for_each(|poll| cx.emit(Effect::PollSoon(poll.command)));
 }
 
+/// The card has shown whether it is in standby.
 pub fn set_standby(cx: &Card, standby: bool) {
+    if cx.driver().standby != standby {
+        super::changes::note_power(cx, !standby);
+    }
+    note_standby(cx, standby);
+}
+
+pub fn note_standby(cx: &Card, standby: bool) {
     let was = std::mem::replace(&mut cx.driver().standby, standby);
     cx.driver().standby_seen = Some(cx.now());
     cx.set_state("status", json!({"standby": standby}));

@@ -3,8 +3,10 @@
 mod addressing;
 mod batch;
 mod bitmap;
+mod changes;
 mod clock;
 mod codec;
+mod compose;
 mod crc_check;
 mod decode;
 mod drawing;
@@ -19,9 +21,12 @@ mod link;
 mod lookup;
 mod packets;
 mod panel;
+mod pens;
+mod playing;
 mod power;
 mod programs;
 mod request;
+mod scroller;
 mod settings;
 mod source;
 mod speech;
@@ -48,8 +53,8 @@ use self::request::{Declared, Row};
 use crate::charset::Charset;
 use crate::protocol::standard::Brightness;
 use crate::protocol::{
-    Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Poll, Profile, Property,
-    PropertyKind,
+    Appearance, Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Poll, Profile,
+    Property, PropertyKind,
 };
 
 pub static TYPE: DeviceType = DeviceType::of::<Fontcard>();
@@ -95,6 +100,11 @@ pub struct Settings {
     locale: Option<u16>,
     /// Clears the screen before every still text, for a card that leaves parts of the old one.
     clear_before_text: bool,
+    /// Draws the characters that the card's font lacks as points, rather than showing substitutes.
+    draw_missing: bool,
+    /// The height of the card's font in dots; asked of the card when absent.
+    #[schemars(range(min = 1))]
+    font_size: Option<u8>,
     /// Sends the standing content again at this interval; 0 means never.
     #[schemars(range(max = 86400))]
     repaint_interval_s: u32,
@@ -118,6 +128,8 @@ impl Default for Settings {
             set_clock: true,
             locale: None,
             clear_before_text: false,
+            draw_missing: true,
+            font_size: None,
             repaint_interval_s: 0,
             slowness: effects::USUAL_SLOWNESS,
             read_brightness: true,
@@ -149,7 +161,14 @@ pub struct Fontcard {
     flash: (Option<u32>, Option<u32>),
     /// The current brightness as last set or seen. A card that has lost it has restarted.
     brightness: Option<u16>,
-    scroller: text::Scroller,
+    changes: changes::Changes,
+    pens: pens::Pens,
+    playing: playing::Playing,
+    /// What the last text drew, if it was composed of several frames and nothing has touched it since.
+    composed: Option<Vec<compose::Item>>,
+    /// This is the copy on which an arriving command is tried.
+    is_trial: bool,
+    scroller: scroller::Scroller,
     /// Where scrolling text was started and not yet ended, for a card that won't tell.
     scrolled_in: Option<u16>,
     /// The zones that commands made, which scrolling text leaves alone.
@@ -184,7 +203,9 @@ impl Fontcard {
 
     /// Something other than our own commands may have changed what plays.
     fn lose_screen(&mut self) {
-        self.scroller = text::Scroller::Unknown;
+        self.scroller = scroller::Scroller::Unknown;
+        self.composed = None;
+        self.pens.forget();
         self.is_idle = false;
     }
 }
@@ -202,6 +223,7 @@ impl Driver for Fontcard {
         replies: true,
         replies_only_alone: false,
         has_network: true,
+        readable_when_off: false,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
@@ -248,7 +270,7 @@ impl Driver for Fontcard {
             polls.extend(facts.map(|command| (command, Cadence::Once)));
             let is_doubted = self.doubts.holds(settings::GetFlashFree::CODES[0]);
             polls.push(("get_flash_free", if is_doubted { Cadence::Every(lookup::REST) } else { Cadence::Often }));
-            let inventories = ["list_zones", "list_fonts", "list_images", "list_batches"];
+            let inventories = ["list_zones", "list_fonts", "get_font", "list_images", "list_batches"];
             polls.extend(inventories.map(|command| (command, Cadence::Once)));
             polls.extend(self.settings.set_clock.then_some(("sync_clock", Cadence::Every(clock::CHECK_INTERVAL))));
         }
@@ -293,8 +315,14 @@ impl Driver for Fontcard {
         self.clock_set = None;
     }
 
+    fn appearance(&self) -> Appearance {
+        self.playing.appearance()
+    }
+
     fn for_trial(&self) -> Self {
-        Fontcard { settings: self.settings.clone(), locale: self.locale, replies: self.replies, ..Fontcard::default() }
+        let Fontcard { locale, replies, size, .. } = *self;
+        let (settings, pens) = (self.settings.clone(), self.pens.clone());
+        Fontcard { settings, locale, replies, size, pens, is_trial: true, ..Fontcard::default() }
     }
 
     fn repaint_interval(&self) -> Option<Duration> {

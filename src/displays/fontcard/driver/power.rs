@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::{BROADCAST, refusal};
 use super::lookup::{self, look_up};
-use super::request::{Answer, Done, Hooks, ask, requests, tell};
-use super::{Card, Fontcard, link, text};
+use super::request::{Answer, Done, Hooks, ask, requests};
+use super::{Card, Fontcard, changes, link, scroller};
 use crate::protocol::standard::{self, Brightness};
 use crate::protocol::{Code, Command, Driver, Effect, Error, LineChange, Outcome, Parity, Purpose, Spec};
 
@@ -76,7 +76,7 @@ requests! {
 
 #[derive(Serialize, BinRead)]
 pub struct Level {
-    level: u16,
+    pub level: u16,
     #[br(calc = percent_of(level))]
     percent: u8,
 }
@@ -89,7 +89,7 @@ pub struct Switch {
 #[derive(Clone, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 pub struct Schedule {
     #[serde(default = "enabled")]
-    enabled: Flag,
+    pub enabled: Flag,
     /// The days on which it applies; none means every day.
     #[serde(default)]
     days: Days,
@@ -125,7 +125,7 @@ pub fn is_due_off(cx: &Card) -> bool {
     schedule.is_some_and(|schedule| cx.local_time().is_some_and(|now| schedule.is_off_at(now)))
 }
 
-fn percent_of(level: u16) -> u8 {
+pub fn percent_of(level: u16) -> u8 {
     ((u32::from(level.min(MAX_LEVEL)) * 100 + u32::from(MAX_LEVEL) / 2) / u32::from(MAX_LEVEL)) as u8
 }
 
@@ -139,8 +139,7 @@ impl Command<Fontcard> for Brightness {
     const SPEC: Spec = standard::BRIGHTNESS;
 
     async fn run(self, cx: Card) -> Outcome {
-        tell(&cx, SetBrightness::from(self)).await?;
-        Ok(None)
+        SetBrightness::from(self).run(cx).await
     }
 }
 
@@ -154,18 +153,27 @@ impl Hooks for SetBrightness {
         standard::BRIGHTNESS.name.into()
     }
 
+    /// The old brightness is the only sign of a restart, and is about to go.
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        let can_tell = cx.driver().settings.read_brightness && cx.driver().brightness.is_some() && !cx.driver().standby;
+        if cx.purpose() == Purpose::Command && can_tell {
+            look_up(cx, GetBrightness {}).await?;
+            changes::check_brightness(cx).await?;
+        }
+        Ok(())
+    }
+
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_brightness(cx, self.level);
+        cx.set_state(standard::DISPLAY, json!({"brightness": percent_of(self.level)}));
     }
 }
 
 impl Hooks for GetBrightness {
     fn after(&self, cx: &Card, answer: Option<&Answer<Level>>) {
         let Some(Answer { reply, .. }) = answer else { return };
-        if cx.driver().brightness.is_some_and(|known| known != reply.level) {
-            cx.driver().lose_screen();
-            cx.emit(Effect::Restore);
-        }
+        let known = cx.driver().brightness;
+        cx.driver().changes.is_brightness_new |= known.is_some_and(|known| known != reply.level);
         note_brightness(cx, reply.level);
     }
 }
@@ -183,8 +191,13 @@ impl Hooks for Clear {
     }
 
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
-        text::stop_scrolling(cx).await?;
-        text::stop_programs(cx).await
+        scroller::stop_scrolling(cx).await?;
+        scroller::stop_programs(cx).await
+    }
+
+    fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        let mut card = cx.driver();
+        (card.composed, card.playing.text_areas) = (None, Vec::new());
     }
 }
 
@@ -202,7 +215,7 @@ impl Hooks for Power {
         if self.on.0 && cx.purpose() == Purpose::Command {
             cx.driver().standby = true;
         }
-        link::set_standby(cx, !self.on.0);
+        link::note_standby(cx, !self.on.0);
     }
 }
 
@@ -321,7 +334,8 @@ impl Command<Fontcard> for GetStatus {
             if reads_brightness && let Some(Level { level, percent }) = look_up(&cx, GetBrightness {}).await? {
                 (status["brightness_level"], status["brightness_percent"]) = (level.into(), percent.into());
             }
-            text::check_scrolling(&cx).await?;
+            changes::check_brightness(&cx).await?;
+            scroller::check_scrolling(&cx).await?;
         }
         Ok(Some(status))
     }

@@ -309,8 +309,12 @@ impl Zero {
 }
 
 fn note_playing(cx: &Card, zones: Zones, saves: bool) {
+    super::scroller::note_text_gone(cx, zones);
     let mut card = cx.driver();
     card.is_idle = false;
+    card.playing
+        .select(zones)
+        .for_each(|zone| *(if saves { &mut zone.has_saved } else { &mut zone.has_temporary }) = true);
     let is_temporary = |zone: &u16| card.users_zones.contains(zone) && !card.saved_zones.contains(zone);
     if let Some(zone) = zones.number().filter(|zone| saves && is_temporary(zone)) {
         cx.warn(format!("the card doesn't save the program, since zone {zone} is temporary"));

@@ -14,7 +14,7 @@ use super::link::{self, Packet};
 use super::{Card, Fontcard, settings};
 use crate::charset::Charset;
 use crate::protocol::color::{Color, Palette};
-use crate::protocol::{Code, Command, Entry, Error, Kind, Outcome, Spec};
+use crate::protocol::{Code, Command, Entry, Error, Kind, Outcome, Rect, Spec};
 
 /// Declares requests as `Type { fields } = code, spec => Reply;` and lists them in `rows()`.
 ///
@@ -68,6 +68,11 @@ pub trait Hooks: Declared {
     /// As [`Command::ends`].
     fn undoes(&self) -> Vec<String> {
         Vec::new()
+    }
+
+    /// As [`Command::area`].
+    fn covers(&self) -> Option<Rect> {
+        None
     }
 
     /// Whether this call writes flash, though others of its kind don't.
@@ -195,6 +200,10 @@ impl<R: Hooks> Command<Fontcard> for R {
 
     fn ends(&self) -> Vec<String> {
         self.undoes()
+    }
+
+    fn area(&self) -> Option<Rect> {
+        self.covers()
     }
 
     fn writes_flash(&self) -> bool {

@@ -23,7 +23,7 @@ requests! {
     SetScreenSize {
         #[serde(flatten)]
         size: Size,
-    } = 0x0020, Spec::one_shot("set_screen_size").flash() => Done as "screen", hooks;
+    } = 0x0020, Spec::one_shot("set_screen_size").prepares().flash() => Done as "screen", hooks;
 
     /// Reads the font that the card starts with.
     GetDefaultFont {} = 0x003D, Spec::query("get_default_font") => Font;
@@ -35,13 +35,13 @@ requests! {
     } = 0x003E, Spec::one_shot("set_default_font").main("font").flash() => Done;
 
     /// Reads the current font.
-    GetFont {} = 0x003F, Spec::query("get_font") => Font;
+    GetFont {} = 0x003F, Spec::query("get_font") => Font, hooks;
 
-    /// Sets the font of later text that names none, until the card restarts.
+    /// Sets the font of later text that names none.
     SetFont {
         #[serde(flatten)]
-        font: Font,
-    } = 0x0040, Spec::one_shot("set_font").main("font") => Done;
+        pub font: Font,
+    } = 0x0040, Spec::one_shot("set_font").prepares().lasting().main("font") => Done, hooks;
 
     /// Reads the text colour that the card starts with.
     GetDefaultTextColor {} = 0x0041, Spec::query("get_default_text_color") => Paint;
@@ -51,10 +51,10 @@ requests! {
         = 0x0042, Spec::one_shot("set_default_text_color").main("color").flash() => Done, hooks;
 
     /// Reads the current text colour.
-    GetTextColor {} = 0x0043, Spec::query("get_text_color") => Paint;
+    GetTextColor {} = 0x0043, Spec::query("get_text_color") => Paint, hooks;
 
-    /// Sets the colour of later text that names none, until the card restarts.
-    SetTextColor { color: ColorByte } = 0x0044, Spec::one_shot("set_text_color").main("color") => Done, hooks;
+    /// Sets the colour of later text that names none.
+    SetTextColor { pub color: ColorByte } = 0x0044, Spec::one_shot("set_text_color").prepares().lasting().main("color") => Done, hooks;
 
     /// Reads the brush colour that the card starts with.
     GetDefaultBrushColor {} = 0x0049, Spec::query("get_default_brush_color") => Paint;
@@ -64,10 +64,10 @@ requests! {
         = 0x004A, Spec::one_shot("set_default_brush_color").main("color").flash() => Done, hooks;
 
     /// Reads the current brush colour.
-    GetBrushColor {} = 0x004B, Spec::query("get_brush_color") => Paint;
+    GetBrushColor {} = 0x004B, Spec::query("get_brush_color") => Paint, hooks;
 
-    /// Sets the colour that `fill_rectangle` uses, until the card restarts.
-    SetBrushColor { color: ColorByte } = 0x004C, Spec::one_shot("set_brush_color").main("color") => Done, hooks;
+    /// Sets the colour that `fill_rectangle` uses.
+    SetBrushColor { pub color: ColorByte } = 0x004C, Spec::one_shot("set_brush_color").prepares().lasting().main("color") => Done, hooks;
 
     /// Reads the card's code page: 437 is English, 936 simplified and 950 traditional Chinese.
     GetLocale {} = 0x0051, Spec::query("get_locale") => Locale as "system", hooks;
@@ -103,32 +103,20 @@ impl Hooks for SetDefaultTextColor {
     }
 }
 
-impl Hooks for SetTextColor {
-    fn color(&self) -> Option<Color> {
-        Some(self.color.0)
-    }
-}
-
 impl Hooks for SetDefaultBrushColor {
     fn color(&self) -> Option<Color> {
         unless_eraser(self.color.0)
     }
 }
 
-impl Hooks for SetBrushColor {
-    fn color(&self) -> Option<Color> {
-        unless_eraser(self.color.0)
-    }
-}
-
 /// A black brush is the way to erase, and needs no warning.
-fn unless_eraser(brush: Color) -> Option<Color> {
+pub fn unless_eraser(brush: Color) -> Option<Color> {
     (brush != Color::BLACK).then_some(brush)
 }
 
 #[derive(Serialize, BinRead)]
 pub struct Paint {
-    color: ColorByte,
+    pub color: ColorByte,
 }
 
 #[derive(Serialize, BinRead)]

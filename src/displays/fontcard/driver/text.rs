@@ -1,38 +1,31 @@
-//! The standard `text`: one frame when it is still, a zone of its own when it scrolls.
+//! The standard `text`: one frame when it is still and in the card's font, a zone of its own when it scrolls.
 //!
-//! The requests here go out without their hooks, which would count the zone as a user's.
+//! The requests here go out without their hooks, which would count them as a user's.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::codec::Counted;
-use super::drawing::{BOXES, DrawText};
+use super::codec::{Counted, check_length, text_rules};
+use super::compose::{self, Item};
+use super::drawing::{BOXES, DrawText, MAX_TEXT_BYTES};
 use super::effects::{Arrival, Departure, TextEntry, TextExit};
-use super::fields::{Area, Look, Seconds};
-use super::frame::refusal::{EXISTS, NO_PROGRAM, NO_ZONE};
+use super::fields::{Area, Encoding, Look, Seconds, VerticalAlign};
 use super::link::{self, Packet};
-use super::lookup::{Finding, is_lacking, look_up, unless_silent};
 use super::power::Clear;
 use super::programs::{PlayText, TextBody};
-use super::request::{Hooks, compile, unless_refused};
-use super::zones::{Choice, CreateZone, DeleteProgram, DeleteZone, GetZoneCount, Save, Shape, Zone, Zones, shape_of};
-use super::{Card, Fontcard, settings};
+use super::request::compile;
+use super::scroller::{self, Scroller, stop_programs, stop_scrolling, tidy};
+use super::zones::{Save, Zones};
+use super::{Card, Fontcard, pens, playing, settings};
 use crate::charset::{self, Charset};
-use crate::protocol::{Code, Command, Effect, Error, Outcome, Purpose, Spec, standard};
+use crate::protocol::{Command, Error, Field, Outcome, Overflow, Purpose, Rect, Spec, standard};
+use crate::screen::layout::{Geometry, Layout, Options, Piece, Scrolling};
 
-/// The zones that take a text program on every card. Users start from 1, so we start from the other end.
-const SCROLL_ZONES: [u16; 3] = [3, 2, 1];
-
-/// Where scrolling text plays.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Scroller {
-    #[default]
-    Unknown,
-    Absent,
-    In(u16),
-    /// In this zone, which may be somebody's saved one, since the card couldn't be asked.
-    Borrowing(u16),
-}
+pub const TARGET: &str = "screen/text";
+/// The height of the glyphs that are drawn as points.
+const GLYPH_DOTS: u32 = 16;
+/// No panel is likely to move text faster than a dot in this many milliseconds.
+const FASTEST_STEP_MS: u16 = 10;
 
 /// Shows text on the whole screen in place of the old, without writing flash.
 #[derive(Deserialize, JsonSchema)]
@@ -41,86 +34,177 @@ pub struct Text {
     text: String,
     #[serde(flatten)]
     look: Look,
-    /// Moves the text through the screen from right to left, on one line.
+    /// Moves the text through the screen from right to left, on one line, even if it fits.
     #[serde(default)]
     scroll: bool,
     /// The larger, the slower it scrolls. By default as the device's key `slowness` says, which is 3.
     slowness: Option<u16>,
+    /// What to do with text that doesn't fit; by default as the device's config says.
+    overflow: Option<Overflow>,
+}
+
+/// A text laid out for this card.
+struct Plan {
+    layout: Layout,
+    geometry: Geometry,
+    screen: Area,
+    /// With the font that fits the panel.
+    look: Look,
+    font_size: u32,
+}
+
+impl Plan {
+    fn top(&self) -> u32 {
+        let spare = u32::from(self.screen.height).saturating_sub(self.layout.rows.len() as u32 * self.font_size);
+        match self.look.placement.vertical_align {
+            VerticalAlign::Top | VerticalAlign::Unspecified => 0,
+            VerticalAlign::Middle => spare / 2,
+            VerticalAlign::Bottom => spare,
+        }
+    }
+
+    /// Where the text is to be seen.
+    fn areas(&self) -> Vec<Rect> {
+        let rows = self.layout.rows.iter().zip((self.top()..).step_by(self.font_size as usize));
+        let pieces = rows.flat_map(|(row, y)| row.pieces.iter().map(move |piece| (piece, y)));
+        let area = |(piece, y): (&Piece, u32)| match self.layout.scrolls() {
+            true => Rect { x: 0, y, width: self.screen.width.into(), height: self.font_size },
+            false => Rect { x: piece.x, y, width: piece.width, height: self.font_size },
+        };
+        pieces.filter(|(piece, _)| !piece.text.trim().is_empty()).map(area).collect()
+    }
 }
 
 impl Text {
-    pub fn scrolls(&self) -> bool {
-        self.scroll && !self.is_blank()
-    }
-
-    /// The card takes no text of zero bytes.
-    fn is_blank(&self) -> bool {
-        charset::encode(&self.text, super::codec::text_rules(Charset::Gbk)).bytes.is_empty()
-    }
-
-    /// The frame that shows this text without scrolling.
-    pub fn still(&self, cx: &Card, area: Area) -> Result<Packet, Error> {
-        match self.is_blank() {
-            true => compile(&Clear {}, cx),
-            false => compile(&DrawText { area, look: self.look, text: Counted(self.text.clone()) }, cx),
+    /// The one frame that shows this text from a batch file, where nothing can scroll or page.
+    pub fn for_batch(&self, cx: &Card, screen: Area) -> Result<Packet, Error> {
+        if self.scroll && !self.text.is_empty() {
+            return Err(Error::invalid("text can't scroll in a batch; use create_zone and play_text"));
         }
+        let overflow = self.overflow.filter(|overflow| *overflow == Overflow::Reject).unwrap_or(Overflow::Clip);
+        one_frame(cx, &self.plan(cx, screen, overflow, false, false)?)
     }
 
-    fn program(&self, cx: &Card) -> PlayText {
-        let slowness = self.slowness.unwrap_or(cx.driver().settings.slowness);
+    fn slowness(&self, cx: &Card) -> u16 {
+        self.slowness.unwrap_or(cx.driver().settings.slowness)
+    }
+
+    fn charset(&self, cx: &Card) -> Charset {
+        self.look.encoding.map_or_else(|| cx.driver().charset(), Encoding::charset)
+    }
+
+    fn plan(
+        &self,
+        cx: &Card,
+        screen: Area,
+        overflow: Overflow,
+        may_draw: bool,
+        can_scroll: bool,
+    ) -> Result<Plan, Error> {
+        let (font, font_size) = pens::font_that_fits(cx, self.look.font, screen.height.into())?;
+        let step_ms = self.slowness(cx).max(FASTEST_STEP_MS);
+        let scrolling =
+            Scrolling { max_bytes: MAX_TEXT_BYTES, speed: 1000.0 / f64::from(step_ms), distance: screen.width.into() };
+        let draws = may_draw && cx.driver().settings.draw_missing;
+        let geometry = Geometry {
+            width: screen.width.into(),
+            rows: if self.look.single_line { 1 } else { (u32::from(screen.height) / font_size).max(1) as usize },
+            narrow: font_size.div_ceil(2),
+            rules: text_rules(self.charset(cx)),
+            is_grid: false,
+            aligns_wide: false,
+            drawing_scale: Some(font_size / GLYPH_DOTS).filter(|scale| draws && *scale > 0),
+            scrolling: can_scroll.then_some(scrolling),
+        };
+        let text = if self.look.single_line { &self.text.lines().collect::<Vec<_>>().join(" ") } else { &self.text };
+        let options = Options { align: self.look.placement.align, overflow, scroll: self.scroll };
+        let layout = Layout::for_command(cx, Field::plain(text), &geometry, options)?;
+        Ok(Plan { layout, geometry, screen, look: Look { font, ..self.look }, font_size })
+    }
+
+    async fn show(&self, cx: &Card, screen: Area) -> Result<(), Error> {
+        let overflow = self.overflow.unwrap_or_default();
+        let mut plan = self.plan(cx, screen, overflow, true, true)?;
+        if plan.layout.scrolls() {
+            // Compiled first, so that a text which is refused changes nothing.
+            let program = compile(&self.program(cx, &plan), cx)?;
+            cover(cx).await?;
+            if !scroller::start(cx, program, screen, self.scroll).await? {
+                cx.warn("the text doesn't scroll, since the card has no zone for it");
+                plan = self.plan(cx, screen, overflow, true, false)?;
+            }
+        }
+        if !plan.layout.scrolls() {
+            show_still(cx, &plan).await?;
+        }
+        cx.driver().playing.text_areas = plan.areas();
+        cx.driver().pens.laid_out_for = Some((self.look.font, plan.font_size));
+        plan.layout.report(cx);
+        Ok(())
+    }
+
+    fn program(&self, cx: &Card, plan: &Plan) -> PlayText {
         let body = TextBody {
-            look: Look { single_line: true, ..self.look },
-            arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: slowness, hold_s: Seconds(0.0) },
-            departure: Departure { exit: TextExit::MoveLeft, exit_slowness: slowness, times: None },
-            text: Counted(self.text.replace("\r\n", " ").replace(['\r', '\n'], " ")),
+            look: Look { single_line: true, ..plan.look },
+            arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: self.slowness(cx), hold_s: Seconds(0.0) },
+            departure: Departure { exit: TextExit::MoveLeft, exit_slowness: self.slowness(cx), times: None },
+            text: Counted(plan.layout.text(&plan.geometry)),
         };
         PlayText { zone: Zones::ALL, save: Save(false), body }
     }
+}
 
-    async fn show_still(&self, cx: &Card, screen: Area) -> Result<(), Error> {
-        let packet = self.still(cx, screen)?;
-        // The text doesn't wait for look-ups, which seldom find anything and may go unanswered.
-        if cx.driver().scroller == Scroller::Unknown && link::may_ask(cx) {
-            self.draw(cx, packet.clone()).await?;
-            if !stop_scrolling(cx).await? {
-                return Ok(());
-            }
-        } else {
-            stop_scrolling(cx).await?;
-        }
-        self.draw(cx, packet).await
+/// Programs would paint over a notice or a page. They are sent again after it.
+async fn cover(cx: &Card) -> Result<(), Error> {
+    if cx.purpose() == Purpose::Cover { stop_programs(cx).await } else { Ok(()) }
+}
+
+/// The card takes no text of zero bytes.
+fn one_frame(cx: &Card, plan: &Plan) -> Result<Packet, Error> {
+    match plan.layout.text(&plan.geometry) {
+        text if text.is_empty() => compile(&Clear {}, cx),
+        text => compile(&DrawText { area: plan.screen, look: plan.look, text: Counted(text) }, cx),
     }
+}
 
-    async fn draw(&self, cx: &Card, packet: Packet) -> Result<(), Error> {
-        let wants_clearing = cx.driver().settings.clear_before_text;
-        if wants_clearing && !self.is_blank() {
-            tidy(cx, Clear {}).await?;
+enum Drawing {
+    Frame(Packet),
+    Items(Vec<Item>),
+}
+
+async fn show_still(cx: &Card, plan: &Plan) -> Result<(), Error> {
+    let mut pieces = plan.layout.rows.iter().flat_map(|row| &row.pieces);
+    let has_drawn = pieces.any(|piece| piece.text.chars().any(|c| plan.geometry.is_drawn(c)));
+    let drawing = match has_drawn || cx.text_request().lines.is_some() {
+        true => {
+            Drawing::Items(compose::items(&plan.layout.rows, &plan.geometry, plan.look, plan.top(), plan.font_size))
         }
-        link::send(cx, packet).await.map(drop)
-    }
-
-    async fn show_scrolling(&self, cx: &Card, screen: Area) -> Result<(), Error> {
-        // Compiled before the zone is known, so that a text which is refused changes nothing.
-        let mut program = compile(&self.program(cx), cx)?;
-        // Made anew each time, the zone fits the screen and is there even if the card has restarted.
+        false => Drawing::Frame(one_frame(cx, plan)?),
+    };
+    cover(cx).await?;
+    // The text doesn't wait for look-ups, which seldom find anything and may go unanswered.
+    if cx.driver().scroller == Scroller::Unknown && link::may_ask(cx) {
+        draw(cx, &drawing, plan).await?;
+        if !stop_scrolling(cx).await? {
+            return Ok(());
+        }
+    } else {
         stop_scrolling(cx).await?;
-        let (zone, is_sure) = free_zone(cx).await?;
-        program.content[..2].copy_from_slice(&zone.to_le_bytes());
-        // Without `replace`, no zone that we have overlooked can come to harm.
-        let create = CreateZone { zone: Zone(zone), replace: false, shape: Shape { area: screen, save: Save(false) } };
-        cx.driver().scroller = Scroller::Unknown;
-        tidy(cx, Clear {}).await?;
-        // A zone that exists by now may be ours, if the reply to a first try was lost.
-        let is_own = match unless_refused(&[EXISTS], send(cx, create).await) {
-            Err(error) if is_lacking(&error) => {
-                cx.warn("the text stands still, since the card makes no zones");
-                return self.show_still(cx, screen).await;
+    }
+    draw(cx, &drawing, plan).await
+}
+
+async fn draw(cx: &Card, drawing: &Drawing, plan: &Plan) -> Result<(), Error> {
+    match drawing {
+        Drawing::Items(items) => compose::draw(cx, items).await,
+        Drawing::Frame(packet) => {
+            cx.driver().composed = None;
+            let wants_clearing = cx.driver().settings.clear_before_text;
+            if wants_clearing && !plan.layout.shown.lines.is_empty() {
+                tidy(cx, Clear {}).await?;
             }
-            created => created?.is_some() && is_sure,
-        };
-        cx.driver().scroller = if is_own { Scroller::In(zone) } else { Scroller::Borrowing(zone) };
-        cx.driver().scrolled_in = Some(zone);
-        link::send(cx, program).await.map(drop)
+            link::send(cx, packet.clone()).await.map(drop)
+        }
     }
 }
 
@@ -128,7 +212,7 @@ impl Command<Fontcard> for Text {
     const SPEC: Spec = standard::TEXT;
 
     fn target(&self) -> String {
-        format!("{}/text", standard::SCREEN)
+        TARGET.into()
     }
 
     fn ends(&self) -> Vec<String> {
@@ -136,135 +220,30 @@ impl Command<Fontcard> for Text {
     }
 
     async fn run(self, cx: Card) -> Outcome {
-        settings::learn_locale_for(&cx, &self.text).await?;
+        if !self.text.is_ascii() || cx.text_request().lines.is_some() {
+            settings::learn_locale(&cx).await?;
+        }
+        let rules = text_rules(self.charset(&cx));
+        if self.text.len() > MAX_TEXT_BYTES / 2 {
+            check_length("the text", &charset::encode(&self.text, rules).bytes, MAX_TEXT_BYTES)?;
+        }
+        if cx.driver().is_trial && !pens::is_geometry_known(&cx, self.look.font) {
+            // What fits will show only once the card has been asked.
+            let draws = cx.driver().settings.draw_missing && !self.scroll;
+            return cx
+                .note_substitutions(&charset::adapt(&self.text, rules.charset, draws).substitutions)
+                .map(|()| None);
+        }
         let screen = settings::screen(&cx).await?;
-        // They would paint over a notice, and are sent again after it.
-        if cx.purpose() == Purpose::Notice {
-            stop_programs(&cx).await?;
+        if self.look.font.is_some() || u32::from(screen.height) < GLYPH_DOTS {
+            pens::learn_font(&cx, self.look.font).await?;
         }
-        match self.scrolls() {
-            true => self.show_scrolling(&cx, screen).await?,
-            false => self.show_still(&cx, screen).await?,
+        self.show(&cx, screen).await?;
+        // Nearly every card's font is the assumed one, so the first text doesn't wait for the question.
+        if !self.text.is_empty() && pens::learn_font(&cx, self.look.font).await? {
+            self.show(&cx, screen).await?;
         }
+        playing::warn_if_hidden(&cx).await?;
         Ok(None)
     }
-}
-
-async fn send<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
-    link::send(cx, compile(&request, cx)?).await.map(drop)
-}
-
-/// Takes something old away. Whatever the card says to that, the new is still to be shown.
-async fn tidy<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
-    match unless_refused(&[NO_ZONE, NO_PROGRAM], send(cx, request).await) {
-        Err(error) if error.code == Code::DeviceError => {
-            cx.warn(format!("something old may still show: at {}, {error}", R::DECLARATION.name));
-            Ok(())
-        }
-        result => result.map(drop),
-    }
-}
-
-fn candidates(cx: &Card) -> Vec<u16> {
-    let card = cx.driver();
-    SCROLL_ZONES.into_iter().filter(|zone| !card.users_zones.contains(zone)).collect()
-}
-
-/// Whether this is a zone as scrolling text makes it. The card keeps no mark that we could set.
-pub fn is_scroll_zone(cx: &Card, zone: u16, shape: Shape, screen: Option<Area>) -> bool {
-    let is_known = cx.driver().scroller == Scroller::In(zone);
-    let fits = is_known || screen == Some(shape.area);
-    fits && !shape.save.0 && candidates(cx).contains(&zone)
-}
-
-/// What the card says about a zone; its silence tells nothing.
-async fn inspect(cx: &Card, zone: u16) -> Result<Finding<Shape>, Error> {
-    Ok(unless_silent(shape_of(cx, zone).await.map(Some))?.unwrap_or(Finding::Unclear))
-}
-
-/// A zone to scroll in, and whether it is known to be free.
-async fn free_zone(cx: &Card) -> Result<(u16, bool), Error> {
-    for zone in candidates(cx) {
-        match inspect(cx, zone).await? {
-            Finding::Present(_) => {}
-            Finding::Absent => return Ok((zone, true)),
-            Finding::Unclear => return Ok((zone, false)),
-        }
-    }
-    Err(Error::unsupported("scrolling text needs one of the zones 1 to 3, and all are in use; delete one"))
-}
-
-/// Spares the next `text` and `clear` their look-ups.
-pub fn note_no_zones(cx: &Card) {
-    let mut card = cx.driver();
-    card.is_idle = true;
-    if card.scroller == Scroller::Unknown {
-        card.scroller = Scroller::Absent;
-    }
-}
-
-/// Finds what an earlier run of the agent, or a job that broke off, has left.
-async fn find_scroller(cx: &Card) -> Result<Scroller, Error> {
-    if !link::may_ask(cx) {
-        let zone = candidates(cx).first().copied().filter(|_| cx.purpose() != Purpose::Offline);
-        return Ok(zone.map_or(Scroller::Absent, Scroller::Borrowing));
-    }
-    let remembered = cx.driver().scrolled_in.map_or(Scroller::Absent, Scroller::Borrowing);
-    match look_up(cx, GetZoneCount {}).await {
-        Ok(Some(zones)) if zones.count == 0 => {
-            note_no_zones(cx);
-            return Ok(Scroller::Absent);
-        }
-        Err(error) if error.code == Code::Timeout => return Ok(remembered),
-        other => other?,
-    };
-    for zone in candidates(cx) {
-        match inspect(cx, zone).await? {
-            Finding::Present(shape) if is_scroll_zone(cx, zone, shape, Some(settings::screen(cx).await?)) => {
-                return Ok(Scroller::In(zone));
-            }
-            Finding::Unclear => return Ok(remembered),
-            _ => {}
-        }
-    }
-    Ok(Scroller::Absent)
-}
-
-/// Tells whether there may have been any.
-pub async fn stop_scrolling(cx: &Card) -> Result<bool, Error> {
-    let known = cx.driver().scroller;
-    let is_doubtful = known == Scroller::Unknown || (matches!(known, Scroller::Borrowing(_)) && link::may_ask(cx));
-    let found = if is_doubtful { find_scroller(cx).await? } else { known };
-    match (found, known) {
-        (Scroller::In(zone), _) => tidy(cx, DeleteZone { zone: Zone(zone).into() }).await?,
-        (Scroller::Borrowing(zone), _) | (_, Scroller::Borrowing(zone)) => end_programs(cx, Zone(zone).into()).await?,
-        _ => {}
-    }
-    let mut card = cx.driver();
-    (card.scroller, card.scrolled_in) = (Scroller::Absent, None);
-    Ok(found != Scroller::Absent)
-}
-
-async fn end_programs(cx: &Card, zone: Zones) -> Result<(), Error> {
-    tidy(cx, DeleteProgram { zone, choice: Choice::default() }).await
-}
-
-/// Ends the temporary programs of all zones.
-pub async fn stop_programs(cx: &Card) -> Result<(), Error> {
-    let is_idle = cx.driver().is_idle;
-    if !is_idle && cx.purpose() != Purpose::Offline {
-        end_programs(cx, Zones::ALL).await?;
-        cx.driver().is_idle = true;
-    }
-    Ok(())
-}
-
-/// A card that has lost the zone of its scrolling text has restarted.
-pub async fn check_scrolling(cx: &Card) -> Result<(), Error> {
-    let Scroller::In(zone) = cx.driver().scroller else { return Ok(()) };
-    if matches!(shape_of(cx, zone).await?, Finding::Absent) && cx.driver().scroller == Scroller::In(zone) {
-        cx.driver().lose_screen();
-        cx.emit(Effect::Restore);
-    }
-    Ok(())
 }

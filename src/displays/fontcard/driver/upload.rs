@@ -146,7 +146,7 @@ pub struct UploadFont {
 }
 
 impl Command<Fontcard> for UploadFont {
-    const SPEC: Spec = Spec::one_shot("upload_font").flash().bulky();
+    const SPEC: Spec = Spec::one_shot("upload_font").prepares().flash().bulky();
 
     async fn run(self, cx: Card) -> Outcome {
         const HEADERS_BYTES: usize = 0x4C;
@@ -179,7 +179,7 @@ pub struct UploadImage {
 }
 
 impl Command<Fontcard> for UploadImage {
-    const SPEC: Spec = Spec::one_shot("upload_image").flash().bulky();
+    const SPEC: Spec = Spec::one_shot("upload_image").prepares().flash().bulky();
 
     async fn run(self, cx: Card) -> Outcome {
         let UploadImage { image, source, width, height, fit, colors } = self;

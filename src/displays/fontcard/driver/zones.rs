@@ -9,9 +9,10 @@ use super::Card;
 use super::fields::{Area, is_set, yes};
 use super::frame::refusal;
 use super::lookup::{Finding, find};
+use super::playing::ZoneUse;
 use super::request::{Answer, Done, Hooks, requests};
+use super::scroller::{Scroller, note_text_gone};
 use super::stored_program::StoredProgram;
-use super::text::Scroller;
 use crate::protocol::{Effect, Error, Purpose, Spec};
 
 const EVERY_ZONE: u16 = 0xFFFF;
@@ -31,17 +32,17 @@ requests! {
         pub replace: bool,
         #[serde(flatten)]
         pub shape: Shape,
-    } = 0x0303, Spec::standing("create_zone") => Done, hooks;
+    } = 0x0303, Spec::standing("create_zone").prepares() => Done, hooks;
 
     /// Moves or resizes a zone, or makes it saved or temporary.
     ChangeZone {
         zone: Zone,
         #[serde(flatten)]
         shape: Shape,
-    } = 0x0304, Spec::standing("change_zone") => Done, hooks;
+    } = 0x0304, Spec::standing("change_zone").prepares() => Done, hooks;
 
     /// Deletes a zone with its programs, saved or not.
-    DeleteZone { pub zone: Zones } = 0x0305, Spec::one_shot("delete_zone").on_screen().main("zone") => Done, hooks;
+    DeleteZone { pub zone: Zones } = 0x0305, Spec::one_shot("delete_zone").edits().main("zone") => Done, hooks;
 
     /// Reads how many zones there are.
     GetZoneCount {} = 0x0300, Spec::query("get_zone_count") => Count;
@@ -87,7 +88,7 @@ requests! {
         pub zone: Zones,
         #[serde(flatten)]
         pub choice: Choice,
-    } = 0x030F, Spec::one_shot("delete_program").on_screen().main("zone") => Done, hooks;
+    } = 0x030F, Spec::one_shot("delete_program").edits().main("zone") => Done, hooks;
 }
 
 /// The zone's number. The manual promises 1 to 3; a card may have more.
@@ -126,12 +127,17 @@ impl Zones {
         }
     }
 
-    fn holds(self, zone: u16) -> bool {
+    pub fn holds(self, zone: u16) -> bool {
         self.number().is_none_or(|own| own == zone)
     }
 
     fn below(self, root: &str) -> String {
         self.number().map_or_else(|| root.into(), |number| format!("{root}/{number}"))
+    }
+
+    /// The targets of these zones and of their programs.
+    pub fn targets(self) -> Vec<String> {
+        vec![self.below(ZONES), self.below(PROGRAMS)]
     }
 
     /// The target of a program in these zones.
@@ -254,8 +260,11 @@ pub fn note_change(cx: &Card) {
 }
 
 fn note_users_zone(cx: &Card, Zone(zone): Zone, shape: Shape) {
+    note_text_gone(cx, Zone(zone).into());
     let mut card = cx.driver();
     card.users_zones.insert(zone);
+    card.playing.zones.entry(zone).or_default().area = shape.area.into();
+    card.composed = None;
     card.scrolled_in.take_if(|own| *own == zone);
     if card.scroller == Scroller::In(zone) {
         cx.warn(format!("scrolling text was playing in zone {zone}; send it again, and it takes another"));
@@ -292,6 +301,8 @@ impl Hooks for CreateZone {
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        let former = cx.driver().playing.zones.insert(self.zone.0, ZoneUse::default());
+        redraw_under(cx, former.is_some());
         note_users_zone(cx, self.zone, self.shape);
     }
 
@@ -312,18 +323,42 @@ impl Hooks for ChangeZone {
         self.shape.save.0
     }
 
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        if self.shape.save.0 && cx.driver().scroller == Scroller::In(self.zone.0) {
+            return Err(Error::invalid(format!("zone {} only holds the scrolling text; use create_zone", self.zone.0)));
+        }
+        Ok(())
+    }
+
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        // It stays the agent's zone, which the next text deletes.
+        if cx.driver().scroller == Scroller::In(self.zone.0) {
+            return cx
+                .warn(format!("zone {} holds the scrolling text, and changes only until the next text", self.zone.0));
+        }
+        redraw_under(cx, true);
         note_users_zone(cx, self.zone, self.shape);
+    }
+}
+
+/// A zone that goes or moves leaves its rectangle wiped, though text or drawings may stand there.
+fn redraw_under(cx: &Card, is_wiped: bool) {
+    cx.driver().composed.take_if(|_| is_wiped);
+    if is_wiped && cx.driver().scroller.zone().is_none() {
+        cx.emit(Effect::Redraw);
     }
 }
 
 impl Hooks for DeleteZone {
     fn undoes(&self) -> Vec<String> {
-        vec![self.zone.below(ZONES), self.zone.below(PROGRAMS)]
+        self.zone.targets()
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        note_text_gone(cx, self.zone);
+        redraw_under(cx, true);
         let mut card = cx.driver();
+        card.playing.zones.retain(|zone, _| !self.zone.holds(*zone));
         if card.saved_zones.iter().any(|zone| self.zone.holds(*zone)) {
             cx.emit(Effect::FlashWrite);
         }
@@ -354,6 +389,15 @@ impl Hooks for DeleteProgram {
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        let Choice { program, among } = self.choice;
+        if among != Among::Saved && program.is_none_or(|program| program == 0) {
+            note_text_gone(cx, self.zone);
+        }
+        for zone in cx.driver().playing.select(self.zone).filter(|_| program.is_none()) {
+            zone.has_saved &= among == Among::Temporary;
+            zone.has_temporary &= among == Among::Saved;
+        }
+        redraw_under(cx, true);
         note_change(cx);
     }
 }

@@ -71,6 +71,8 @@ impl Command<Qdm12864> for SetBacklight {
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         let wanted = Backlight { level: Some(self.level), ..cx.driver().backlight };
-        change(&cx, wanted, false).await
+        change(&cx, wanted, false).await?;
+        cx.set_state(standard::DISPLAY, serde_json::json!({"brightness": (u16::from(self.level) * 100 + 127) / 255}));
+        Ok(None)
     }
 }

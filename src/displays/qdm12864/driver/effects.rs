@@ -54,7 +54,7 @@ fn number<const VALUE: u8>() -> u8 {
 }
 
 impl Command<Qdm12864> for Shift {
-    const SPEC: Spec = Spec::one_shot("shift").on_screen().main("direction");
+    const SPEC: Spec = Spec::one_shot("shift").draws().main("direction");
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         if self.first_row > self.last_row || self.first_column > self.last_column {
@@ -71,7 +71,7 @@ impl Command<Qdm12864> for Shift {
 pub struct FadeOut {}
 
 impl Command<Qdm12864> for FadeOut {
-    const SPEC: Spec = Spec::one_shot("fade_out").on_screen();
+    const SPEC: Spec = Spec::one_shot("fade_out").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         alter(&cx, code::FADE_OUT, &[]).await
@@ -83,7 +83,7 @@ impl Command<Qdm12864> for FadeOut {
 pub struct FadeIn {}
 
 impl Command<Qdm12864> for FadeIn {
-    const SPEC: Spec = Spec::one_shot("fade_in").on_screen();
+    const SPEC: Spec = Spec::one_shot("fade_in").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         alter(&cx, code::FADE_IN, &[]).await
@@ -95,7 +95,7 @@ impl Command<Qdm12864> for FadeIn {
 pub struct ShowMakerInfo {}
 
 impl Command<Qdm12864> for ShowMakerInfo {
-    const SPEC: Spec = Spec::one_shot("show_maker_info").on_screen();
+    const SPEC: Spec = Spec::one_shot("show_maker_info").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         alter(&cx, code::MAKER_INFO, &[]).await

@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use crate::protocol::Error;
-use crate::protocol::standard::Align;
+use crate::charset::Charset;
 
 pub const ROWS: usize = 4;
 pub const COLUMNS: usize = 8;
 pub const CELLS: usize = ROWS * COLUMNS;
-const ROW_BYTES: usize = 2 * COLUMNS;
+pub const ROW_BYTES: usize = 2 * COLUMNS;
 /// A second frame costs four bytes and a pause, as long as seven cells take at 9600 baud.
 const CELLS_PER_FRAME: usize = 7;
 
@@ -30,24 +29,14 @@ pub fn fit_to_cells(text: &[u8]) -> Vec<u8> {
 impl Grid {
     pub const BLANK: Grid = Grid([b' '; 2 * CELLS]);
 
-    /// Each line starts a row, and runs on into the next.
-    pub fn lay_out(text: &[u8], align: Align) -> Result<Grid, Error> {
-        let lines: Vec<_> = text.trim_ascii_end().split(|byte| *byte == b'\n').map(fit_to_cells).collect();
-        let rows: Vec<&[u8]> =
-            lines.iter().flat_map(|line| line.chunks(ROW_BYTES).chain(line.is_empty().then_some(&[][..]))).collect();
-        if rows.len() > ROWS {
-            return Err(Error::too_long("text", rows.len(), ROWS, "rows of 16 ASCII or 8 Chinese characters"));
-        }
-        let mut grid = Grid::BLANK;
-        for (index, row) in rows.into_iter().enumerate() {
-            let indent = match align {
-                Align::Left => 0,
-                Align::Center => (ROW_BYTES - row.len()) / 2,
-                Align::Right => ROW_BYTES - row.len(),
-            };
-            grid.write(index * ROW_BYTES + if row.is_ascii() { indent } else { indent / 2 * 2 }, row);
-        }
-        Ok(grid)
+    pub fn lines(&self) -> Vec<String> {
+        let rows = self.0.chunks(ROW_BYTES).map(|row| Charset::Gb2312.decode(row.trim_ascii()));
+        rows.filter(|row| !row.is_empty()).collect()
+    }
+
+    /// In half cells.
+    pub fn is_blank(&self, start: usize, length: usize) -> bool {
+        self.0[start..start + length].trim_ascii().is_empty()
     }
 
     /// Yields whether all Chinese characters stayed whole; what is left of one is taken to be blank.

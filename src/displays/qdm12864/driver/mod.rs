@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::standard::{Brightness, Clear, Power};
 use crate::protocol::{
-    Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Outcome, Poll, Profile, Property,
-    PropertyKind,
+    Appearance, Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Outcome, Poll,
+    Profile, Property, PropertyKind,
 };
 use grid::Grid;
 
@@ -90,6 +90,7 @@ impl Driver for Qdm12864 {
         replies: false,
         replies_only_alone: false,
         has_network: false,
+        readable_when_off: true,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
@@ -141,6 +142,11 @@ impl Driver for Qdm12864 {
         }
         self.is_altered.set(true);
         Ok(self.paced(bytes, Nature::Once))
+    }
+
+    fn appearance(&self) -> Appearance {
+        let is_known = self.background.is_some() && !self.is_altered.get();
+        Appearance { lines: is_known.then(|| self.picture.lines()), ..Appearance::default() }
     }
 
     fn forget(&mut self) {

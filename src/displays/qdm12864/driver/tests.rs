@@ -102,7 +102,7 @@ fn text_is_aligned_and_never_cut() {
     assert_eq!(terminal.state()["text"], "             abc\n        1 北京x");
     terminal.ok("text", json!("x".repeat(64)));
     for text in ["x".repeat(65), "北".repeat(33), "1\n2\n3\n4\n5".into()] {
-        assert_eq!(terminal.error("text", json!(text)).code, Code::TooLong);
+        assert_eq!(terminal.error("text", json!({"text": text, "overflow": "reject"})).code, Code::TooLong);
     }
     assert_eq!(terminal.error("write_text", json!({"row": 4, "column": 8, "text": "abc"})).code, Code::TooLong);
 }

@@ -3,17 +3,18 @@
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::grid::{CELLS, COLUMNS, Grid, fit_to_cells};
+use super::grid::{CELLS, COLUMNS, Grid, ROW_BYTES, ROWS, fit_to_cells};
 use super::{Qdm12864, code, send};
 use crate::charset::{self, Charset, Rules};
 use crate::protocol::color::AnyColor;
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
-use crate::protocol::{Command, Cx, Error, Outcome, Purpose, Spec};
+use crate::protocol::{Command, Cx, Effect, Error, Field, Outcome, Overflow, Purpose, Rect, Spec};
+use crate::screen::layout::{Geometry, Layout, Options};
 
 /// Replaces the whole screen. Only the cells that change are sent.
 #[derive(Deserialize, JsonSchema)]
 pub struct Text {
-    /// Up to 4 rows of 16 ASCII or 8 Chinese characters. A long line runs on into the next row.
+    /// The screen holds 4 rows of 16 ASCII or 8 Chinese characters.
     text: String,
     #[serde(default)]
     align: Align,
@@ -22,6 +23,8 @@ pub struct Text {
     /// Ignored with a warning: the terminal can't scroll by itself.
     #[serde(default)]
     scroll: bool,
+    /// What to do with text that doesn't fit; by default as the device's config says.
+    overflow: Option<Overflow>,
 }
 
 impl Command<Qdm12864> for Text {
@@ -32,15 +35,25 @@ impl Command<Qdm12864> for Text {
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        let text = cx.encode_text(&self.text, Rules { line_breaks: true, ..Rules::GB2312 })?;
-        let grid = Grid::lay_out(&text, self.align)?;
-        if self.color.is_some() {
+        let geometry = Geometry { aligns_wide: true, ..Geometry::grid(COLUMNS as u32, ROWS, Rules::GB2312) };
+        let options = Options { align: self.align, overflow: self.overflow.unwrap_or_default(), scroll: false };
+        let layout = Layout::for_command(&cx, Field::plain(self.text.trim_ascii_end()), &geometry, options)?;
+        let mut grid = Grid::BLANK;
+        for (index, row) in layout.rows.iter().enumerate() {
+            for piece in &row.pieces {
+                let text = fit_to_cells(&charset::encode(&piece.text, Rules::GB2312).bytes);
+                grid.write(index * ROW_BYTES + piece.x as usize, &text);
+            }
+        }
+        if self.color.is_some() || layout.has_colors() {
             cx.warn("color ignored: the panel has one colour");
         }
         if self.scroll {
             cx.warn("scroll ignored: the terminal can't scroll by itself");
         }
-        paint(&cx, grid).await
+        paint(&cx, grid).await?;
+        layout.report(&cx);
+        Ok(None)
     }
 }
 
@@ -114,8 +127,16 @@ fn target(start: usize, length: usize) -> String {
     format!("{SCREEN}/{start}+{length}")
 }
 
+/// The screen counts as one long row, since text runs on from each row into the next.
+fn area(start: usize, length: usize) -> Rect {
+    Rect { x: start as u32, y: 0, width: length as u32, height: 1 }
+}
+
 fn note(cx: &Cx<Qdm12864>, start: usize, text: &[u8]) {
     let mut driver = cx.driver();
+    if driver.background.is_some_and(|background| !background.is_blank(start, text.len())) {
+        cx.emit(Effect::OverwritesText);
+    }
     let is_whole = driver.picture.write(start, text);
     driver.is_known &= is_whole;
 }
@@ -153,9 +174,8 @@ impl Command<Qdm12864> for WriteText {
         target(2 * self.place.cell(), self.length())
     }
 
-    /// Otherwise every repaint would show an older, shorter value for a moment.
-    fn ends(&self) -> Vec<String> {
-        (1..self.length()).map(|shorter| target(2 * self.place.cell(), shorter)).collect()
+    fn area(&self) -> Option<Rect> {
+        Some(area(2 * self.place.cell(), self.length()))
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
@@ -200,6 +220,10 @@ impl Command<Qdm12864> for WriteCharacter {
 
     fn target(&self) -> String {
         target(self.start(), 1)
+    }
+
+    fn area(&self) -> Option<Rect> {
+        Some(area(self.start(), 1))
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {

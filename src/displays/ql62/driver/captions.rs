@@ -11,10 +11,13 @@ use super::{Ascii, Known, LongCaption, Model, Ql62};
 use crate::charset::Rules;
 use crate::protocol::color::{AnyColor, Color};
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
-use crate::protocol::{Command, Cx, Effect, Error, Outcome, Purpose, Spec};
+use crate::protocol::{Command, Cx, Effect, Error, Field, Outcome, Overflow, Purpose, Spec};
+use crate::screen::layout::{Geometry, Layout, Options, Scrolling};
 
 const SPACE: [u8; 2] = [0xA1, 0xA1];
 const SCROLLING_BYTES: usize = 744;
+/// The still caption that every model takes.
+const BROADCAST_BYTES: usize = 64;
 const SAVED_SCROLLING_BYTES: usize = 4000;
 /// The flash budget can't refuse a replay, so replays write flash no more often than this.
 pub const RESAVE_INTERVAL: Duration = Duration::from_secs(600);
@@ -22,14 +25,17 @@ pub const RESAVE_INTERVAL: Duration = Duration::from_secs(600);
 /// Shows one caption, still or scrolling, and removes the other.
 #[derive(Deserialize, JsonSchema)]
 pub struct Text {
-    /// Still: 32, 54 or 39 characters on a QL6232, QL6248 or QL6264. Scrolling: 372.
+    /// A still caption holds 32, 54 or 39 characters on a QL6232, QL6248 or QL6264, and a scrolling one 372.
     text: String,
+    /// Scrolls the text even if it fits.
     #[serde(default)]
     scroll: bool,
     /// Where the four rows of a QL6232 stand; by default as the still layout says.
     align: Option<Align>,
     /// Ignored with a warning: captions are white.
     color: Option<AnyColor>,
+    /// What to do with text that doesn't fit; by default as the device's config says.
+    overflow: Option<Overflow>,
 }
 
 impl Command<Ql62> for Text {
@@ -40,13 +46,14 @@ impl Command<Ql62> for Text {
     }
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
-        let scroll = self.scroll && !self.text.is_empty();
+        let geometry = geometry(&cx, self.scroll);
+        let options =
+            Options { overflow: self.overflow.unwrap_or_default(), scroll: self.scroll, ..Options::default() };
+        let layout =
+            Layout::for_command(&cx, Field::plain(self.text.trim_end_matches(['\r', '\n'])), &geometry, options)?;
+        let (scroll, text) = (layout.scrolls(), in_rows(&cx, &layout, &geometry)?);
         let has_rows = !scroll && has_rows(&cx);
-        let text = match scroll {
-            true => within(&cx, encode(&cx, &self.text, false)?, SCROLLING_BYTES)?,
-            false => still_text(&cx, &self.text)?,
-        };
-        if self.color.is_some_and(|color| !color.is_near(&Color::WHITE)) {
+        if self.color.is_some_and(|color| !color.is_near(&Color::WHITE)) || layout.has_colors() {
             cx.warn("color ignored: captions are white");
         }
         if self.align.is_some() && !has_rows {
@@ -58,15 +65,65 @@ impl Command<Ql62> for Text {
             if is_live && !known(&cx).still_gone {
                 remove_still(&cx).await?;
             }
-            return show_scrolling(&cx, code::SCROLLING, text).await;
+            show_scrolling(&cx, code::SCROLLING, text).await?;
+        } else {
+            if is_live && !known(&cx).scrolling_gone {
+                remove_scrolling(&cx).await?;
+            }
+            if has_rows {
+                layout::align_text(&cx, self.align, known(&cx).text_align).await?;
+            }
+            show_still(&cx, code::STILL, text).await?;
         }
-        if is_live && !known(&cx).scrolling_gone {
-            remove_scrolling(&cx).await?;
+        cx.driver().wanted.text_scrolls = scroll;
+        layout.report(&cx);
+        Ok(None)
+    }
+}
+
+impl Ql62 {
+    /// The characters in a row of the still caption, the rows, and a character's size in pixels.
+    pub(super) fn still_size(&self) -> (usize, usize, u32) {
+        match self.settings.model {
+            Model::Ql6232 if self.wanted.still_layout.four_rows => (8, 4, 24),
+            Model::Ql6232 => (27, 1, 24),
+            Model::Ql6248 => (18, 3, 36),
+            Model::Ql6264 => (13, 3, 48),
         }
-        if has_rows {
-            layout::align_text(&cx, self.align, known(&cx).text_align).await?;
-        }
-        show_still(&cx, Request::caption(code::STILL, text)).await
+    }
+}
+
+fn geometry(cx: &Cx<Ql62>, must_scroll: bool) -> Geometry {
+    const LINE_PIXELS: u32 = 720;
+    /// What each step of the scrolling layout's `speed` is taken to add, in pixels a second.
+    const SPEED_STEP: f64 = 15.0;
+    let (columns, mut rows, size) = cx.driver().still_size();
+    if cx.address() == u32::from(BROADCAST) {
+        rows = rows.min(BROADCAST_BYTES / (2 * columns));
+    }
+    let layout = cx.driver().wanted.scrolling_layout.clone();
+    let speed = SPEED_STEP * f64::from(layout.speed + 1) / f64::from(size / 2);
+    let scrolling = Scrolling { max_bytes: SCROLLING_BYTES, speed, distance: LINE_PIXELS / (size / 2) };
+    // A caption that goes by only so often would leave the picture empty.
+    let scrolling = (must_scroll || layout.passes == 0).then_some(scrolling);
+    Geometry { scrolling, ..Geometry::grid(columns as u32, rows, rules(cx, false)) }
+}
+
+/// The unit knows no line break: a row ends when it is full.
+fn in_rows(cx: &Cx<Ql62>, layout: &Layout, geometry: &Geometry) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    for (index, row) in layout.rows.iter().enumerate() {
+        let row = encode(cx, &row.text_from(0, geometry.space()), false)?;
+        let is_open = index + 1 == layout.rows.len() && layout.rows[1..].iter().all(|row| row.is_continued);
+        bytes.extend([&row[..], &blank(if is_open { 0 } else { geometry.width as usize - row.len() })].concat());
+    }
+    Ok(if bytes.is_empty() { SPACE.into() } else { bytes })
+}
+
+/// A native command has changed one of the two captions.
+pub fn note_overwritten(cx: &Cx<Ql62>, scrolling: bool) {
+    if cx.driver().wanted.text_scrolls == scrolling {
+        cx.emit(Effect::OverwritesText);
     }
 }
 
@@ -102,7 +159,8 @@ impl Command<Ql62> for SetStillCaption {
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         let code = if self.save { code::SAVED_STILL } else { code::STILL };
-        show_still(&cx, Request::caption(code, still_text(&cx, &self.text)?)).await
+        note_overwritten(&cx, false);
+        show_still(&cx, code, still_text(&cx, &self.text)?).await
     }
 }
 
@@ -125,6 +183,7 @@ impl Command<Ql62> for SetScrollingCaption {
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         let text = encode(&cx, &self.text, false)?;
+        note_overwritten(&cx, true);
         if cx.purpose() == Purpose::Replay && text.len() > SCROLLING_BYTES {
             return bring_back_long(&cx, within(&cx, text, SAVED_SCROLLING_BYTES)?).await;
         }
@@ -187,7 +246,14 @@ impl Command<Ql62> for UpdateGroup {
         let text = within(&cx, encode(&cx, &self.text, false)?, GROUP_BYTES)?;
         let data = fill_group(&text, self.align);
         cx.driver().known.still_gone = false;
-        Request { code: code::GROUP, arguments: [0, self.group - 1], data }.send(&cx).await
+        note_overwritten(&cx, false);
+        Request { code: code::GROUP, arguments: [0, self.group - 1], data: data.clone() }.send(&cx).await?;
+        if let Some(still) = &mut cx.driver().wanted.still {
+            let end = usize::from(self.group) * GROUP_BYTES;
+            still.extend(blank(end.saturating_sub(still.len())));
+            still[end - GROUP_BYTES..end].copy_from_slice(&data);
+        }
+        Ok(None)
     }
 }
 
@@ -201,11 +267,15 @@ fn has_rows(cx: &Cx<Ql62>) -> bool {
     driver.settings.model == Model::Ql6232 && driver.wanted.still_layout.four_rows
 }
 
-/// Never empty: the manual doesn't say what a length of zero does.
-fn encode(cx: &Cx<Ql62>, text: &str, line_breaks: bool) -> Result<Vec<u8>, Error> {
+fn rules(cx: &Cx<Ql62>, line_breaks: bool) -> Rules {
     let full_width = cx.driver().settings.ascii == Ascii::Full;
     // After a Z or a length of 90, a narrow [ would complete 5A 5B, which starts a frame. The ] is to match.
-    let bytes = cx.encode_text(text, Rules { full_width, line_breaks, reserved: "[]", ..Rules::GB2312 })?;
+    Rules { full_width, line_breaks, reserved: "[]", ..Rules::GB2312 }
+}
+
+/// Never empty: the manual doesn't say what a length of zero does.
+fn encode(cx: &Cx<Ql62>, text: &str, line_breaks: bool) -> Result<Vec<u8>, Error> {
+    let bytes = cx.encode_text(text, rules(cx, line_breaks))?;
     Ok(if bytes.is_empty() { SPACE.into() } else { bytes })
 }
 
@@ -221,7 +291,7 @@ fn within(cx: &Cx<Ql62>, text: Vec<u8>, most: usize) -> Result<Vec<u8>, Error> {
 fn still_text(cx: &Cx<Ql62>, text: &str) -> Result<Vec<u8>, Error> {
     const SINGLE_ROW_BYTES: usize = 54;
     let most = match cx.driver().settings.model {
-        _ if cx.address() == u32::from(BROADCAST) => 64,
+        _ if cx.address() == u32::from(BROADCAST) => BROADCAST_BYTES,
         Model::Ql6232 => 64,
         Model::Ql6248 => 108,
         Model::Ql6264 => 78,
@@ -231,6 +301,9 @@ fn still_text(cx: &Cx<Ql62>, text: &str) -> Result<Vec<u8>, Error> {
     let in_rows = |line: &[u8]| line.len().max(1).next_multiple_of(GROUP_BYTES);
     if has_rows(cx) && lines.len() > 1 && lines.iter().map(|line| in_rows(line)).sum::<usize>() <= most {
         return Ok(lines.iter().flat_map(|line| [line, &blank(in_rows(line) - line.len())[..]].concat()).collect());
+    }
+    if lines.len() > 1 {
+        cx.warn("line breaks are shown as spaces, since the lines don't fit in rows of their own");
     }
     let text = within(cx, lines.join(&SPACE[..]), most)?;
     // A warning and no error, since a layout queued ahead may still bring the rows back.
@@ -255,9 +328,10 @@ fn blank(bytes: usize) -> Vec<u8> {
 }
 
 /// A new caption ends a `switch_caption` that hid the old one.
-async fn show_still(cx: &Cx<Ql62>, request: Request) -> Outcome {
+async fn show_still(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
     cx.driver().known.still_gone = false;
-    request.send(cx).await?;
+    Request::caption(code, text.clone()).send(cx).await?;
+    cx.driver().wanted.still = Some(text);
     if cx.driver().wanted.still_hidden && !cx.driver().wanted.power_off {
         Switch::Still.set(cx, true).await?;
     }
@@ -266,14 +340,15 @@ async fn show_still(cx: &Cx<Ql62>, request: Request) -> Outcome {
 }
 
 async fn remove_still(cx: &Cx<Ql62>) -> Outcome {
-    show_still(cx, Request::caption(code::STILL, SPACE.into())).await?;
+    show_still(cx, code::STILL, SPACE.into()).await?;
     cx.driver().known.still_gone = true;
     Ok(None)
 }
 
 async fn show_scrolling(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
     let is_long = text.len() > SCROLLING_BYTES;
-    Request::caption(code, text).send(cx).await?;
+    Request::caption(code, text.clone()).send(cx).await?;
+    cx.driver().wanted.scrolling = Some(text);
     cx.driver().wanted.long_caption = is_long.then_some(LongCaption::Whole);
     reveal_scrolling(cx).await
 }
@@ -293,6 +368,7 @@ async fn remove_scrolling(cx: &Cx<Ql62>) -> Outcome {
     Switch::Scrolling.set(cx, false).await?;
     if cx.driver().wanted.long_caption != Some(LongCaption::Whole) {
         cx.driver().wanted.long_caption = None;
+        cx.driver().wanted.scrolling = Some(SPACE.into());
         Request::caption(code::SCROLLING, SPACE.into()).send(cx).await?;
     }
     cx.driver().known.scrolling_gone = true;

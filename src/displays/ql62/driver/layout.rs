@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::frame::{Request, code};
 use super::{Ql62, Wanted};
 use crate::protocol::standard::{self, Align, Brightness, Power, SCREEN};
-use crate::protocol::{Command, Cx, Error, Outcome, Spec};
+use crate::protocol::{Command, Cx, Effect, Error, Outcome, Spec};
 
 const FACTORY_BRIGHTNESS_PERCENT: u8 = 67;
 const FACTORY_X: u8 = 47;
@@ -106,6 +106,9 @@ impl Command<Ql62> for SwitchCaption {
                 Switch::Scrolling
             }
         };
+        if !self.on {
+            super::captions::note_overwritten(&cx, switch == Switch::Scrolling);
+        }
         let has_power = !cx.driver().wanted.power_off;
         if self.on && !has_power {
             cx.warn("the caption shows once the power is on");
@@ -152,7 +155,7 @@ fn to_bytes(layout: &impl for<'a> BinWrite<Args<'a> = ()>) -> Vec<u8> {
 pub struct StillLayout {
     /// The video line of its top.
     #[schemars(range(max = 545))]
-    y: u16,
+    pub y: u16,
     /// The shade over the video behind the characters.
     background: Background,
     /// Four rows of 8 characters, or else one of 27. QL6232 only.
@@ -185,12 +188,14 @@ impl Default for StillLayout {
 }
 
 impl Command<Ql62> for StillLayout {
-    const SPEC: Spec = Spec::standing("set_still_layout").resend_unsaved();
+    const SPEC: Spec = Spec::standing("set_still_layout").prepares().resend_unsaved();
 
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         let code = if self.save { code::SAVED_STILL_LAYOUT } else { code::STILL_LAYOUT };
         let request = Request::with_data(code, to_bytes(&self));
-        cx.driver().wanted.still_layout = self;
+        if std::mem::replace(&mut cx.driver().wanted.still_layout, self.clone()).four_rows != self.four_rows {
+            cx.emit(Effect::Redraw);
+        }
         request.send(&cx).await?;
         cx.driver().wanted.text_align = None;
         Ok(None)
@@ -211,17 +216,17 @@ pub async fn align_text(cx: &Cx<Ql62>, align: Option<Align>, is_known: bool) -> 
 }
 
 /// Sets the whole layout of the scrolling caption.
-#[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
 #[serde(default)]
 pub struct ScrollingLayout {
     /// How often the text goes by: 1 to 20, 30, 40, 50 or 100, or 0 for ever.
     #[schemars(range(max = 100))]
     #[br(try_map = |code: u8| passes(code).ok_or("no such loop count"))]
     #[bw(map = |passes| passes_code(*passes))]
-    passes: u8,
+    pub passes: u8,
     /// The video line of its top.
     #[schemars(range(max = 545))]
-    y: u16,
+    pub y: u16,
     /// Of both captions, in four levels; by default as last set, or 67.
     #[schemars(range(max = 100))]
     #[br(try_map = |code: u8| percent(code).map(Some).ok_or("no such brightness"))]
@@ -235,7 +240,7 @@ pub struct ScrollingLayout {
     #[schemars(range(max = 15))]
     #[br(try_map = |slowness: u8| 15u8.checked_sub(slowness).ok_or("no such speed"))]
     #[bw(map = |speed| 15 - speed)]
-    speed: u8,
+    pub speed: u8,
     /// The horizontal offset of both captions; by default as last set, or 47.
     #[schemars(range(max = 50))]
     #[br(map = |x: u8| Some(x))]
@@ -275,7 +280,7 @@ impl Default for ScrollingLayout {
 
 impl Command<Ql62> for ScrollingLayout {
     // Sent again even when saved, since an older `brightness` or offset is, and would prevail.
-    const SPEC: Spec = Spec::standing("set_scrolling_layout").resend_unsaved();
+    const SPEC: Spec = Spec::standing("set_scrolling_layout").prepares().resend_unsaved();
 
     async fn run(mut self, cx: Cx<Ql62>) -> Outcome {
         if passes_code(self.passes).is_none() {
@@ -288,6 +293,11 @@ impl Command<Ql62> for ScrollingLayout {
             (wanted.brightness_percent, wanted.x) = (self.brightness_percent, self.x);
         }
         let code = if self.save { code::SAVED_SCROLLING_LAYOUT } else { code::SCROLLING_LAYOUT };
-        Request::with_data(code, to_bytes(&self)).send(&cx).await
+        Request::with_data(code, to_bytes(&self)).send(&cx).await?;
+        if let Some(percent) = self.brightness_percent {
+            cx.set_state(standard::DISPLAY, serde_json::json!({"brightness": percent}));
+        }
+        cx.driver().wanted.scrolling_layout = self;
+        Ok(None)
     }
 }

@@ -13,9 +13,11 @@ use std::time::{Duration, Instant};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::charset::{Charset, narrow};
 use crate::protocol::standard::{Align, Brightness, Clear, Power, Reboot};
 use crate::protocol::{
-    Cadence, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Poll, Profile, Property, PropertyKind,
+    Appearance, Cadence, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Poll, Profile, Property,
+    PropertyKind,
 };
 use frame::BROADCAST;
 
@@ -69,6 +71,12 @@ struct Wanted {
     brightness_percent: Option<u8>,
     x: Option<u8>,
     still_layout: layout::StillLayout,
+    scrolling_layout: layout::ScrollingLayout,
+    /// The captions' bytes, once they have been set.
+    still: Option<Vec<u8>>,
+    scrolling: Option<Vec<u8>>,
+    /// Which of them the last `text` took.
+    text_scrolls: bool,
     /// The alignment that a `text` has put in place of the layout's.
     text_align: Option<Align>,
     /// Set while the scrolling caption is a saved one that is too long to be sent again unsaved.
@@ -106,6 +114,7 @@ impl Driver for Ql62 {
         replies: false,
         replies_only_alone: true,
         has_network: false,
+        readable_when_off: false,
     };
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
@@ -153,6 +162,22 @@ impl Driver for Ql62 {
 
     fn raw(&self, bytes: Vec<u8>) -> Result<Exchange, Error> {
         self.checked_raw(bytes)
+    }
+
+    fn appearance(&self) -> Appearance {
+        let (wanted, (columns, rows, _)) = (&self.wanted, self.still_size());
+        let visible = |caption: &Option<Vec<u8>>, is_hidden| if is_hidden { Some(Vec::new()) } else { caption.clone() };
+        let captions =
+            visible(&wanted.still, wanted.still_hidden).zip(visible(&wanted.scrolling, wanted.scrolling_hidden));
+        let lines = captions.and_then(|(still, scrolling)| {
+            let mut rows: Vec<_> = still.chunks(2 * columns).take(rows).collect();
+            rows.insert(if wanted.scrolling_layout.y < wanted.still_layout.y { 0 } else { rows.len() }, &scrolling);
+            let lines = rows.into_iter().map(|row| narrow(&Charset::Gb2312.decode(row)).trim().to_owned());
+            let lines: Vec<_> = lines.filter(|line| !line.is_empty()).collect();
+            // Where a row would end inside a character, the manual doesn't say what shows.
+            lines.iter().all(|line| !line.contains(char::REPLACEMENT_CHARACTER)).then_some(lines)
+        });
+        Appearance { lines, ..Appearance::default() }
     }
 
     fn forget(&mut self) {

@@ -164,8 +164,11 @@ fn each_model_takes_its_limit_and_no_more() {
     let limits = [(0, "QL6232", 32), (0, "QL6248", 54), (0, "QL6264", 39), (0xFF, "QL6248", 32)];
     for (address, model, still) in limits {
         let mut unit = unit_at(address, false, json!({"model": model}));
-        let captions =
-            [("text", false, still), ("set_scrolling_caption", false, 372), ("set_scrolling_caption", true, 2000)];
+        let captions = [
+            ("set_still_caption", false, still),
+            ("set_scrolling_caption", false, 372),
+            ("set_scrolling_caption", true, 2000),
+        ];
         for (command, save, limit) in captions {
             let params = |length| {
                 if save { json!({"text": "x".repeat(length), "save": true}) } else { json!("x".repeat(length)) }

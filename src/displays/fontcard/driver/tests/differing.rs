@@ -77,7 +77,7 @@ fn any_refusal_says_that_a_batch_or_a_zone_is_absent() {
 #[test]
 fn a_card_without_zones_shows_notices_and_scrolling_text_still() {
     let mut card = answering(card(), &[0x0300, 0x0302, 0x0303, 0x030F], &[31, 0]);
-    run_as(&mut card, Purpose::Notice, "text", json!({"text": "Fire"}));
+    run_as(&mut card, Purpose::Cover, "text", json!({"text": "Fire"}));
     assert_eq!(card.state()["text"], "Fire");
     assert!(codes(&card.ok("text", json!({"text": "A", "scroll": true}))).ends_with(&[0x0238]));
     card.ok("clear", json!({}));

@@ -57,7 +57,7 @@ fn a_missing_character_is_one_warning_or_under_strict_an_error() {
     let mut card = polled_card();
     for scrolls in [false, true] {
         let effects = card.ok("text", json!({"text": "😀", "scroll": scrolls})).effects;
-        assert_eq!(effects, [Effect::Warning("😀 shown as ?".into())]);
+        assert_eq!(Vec::from_iter(effects.into_iter().filter_map(Effect::into_warning)), ["😀 shown as ?"]);
     }
     assert_eq!(card.error("text", json!({"text": "😀", "strict": true})).code, Code::InvalidParameter);
 }
@@ -135,7 +135,7 @@ fn a_notice_and_clear_end_temporary_programs_and_keep_their_zones() {
     let mut card = polled_card();
     card.ok("create_zone", json!({"zone": 1, "width": 128, "height": 32}));
     card.ok("play_text", json!({"zone": 1, "text": "menu"}));
-    run_as(&mut card, Purpose::Notice, "text", json!({"text": "Fire drill"}));
+    run_as(&mut card, Purpose::Cover, "text", json!({"text": "Fire drill"}));
     assert_eq!(card.state()["text"], "Fire drill");
     run_as(&mut card, Purpose::Replay, "play_text", json!({"zone": 1, "text": "menu"}));
     card.ok("clear", json!({}));

@@ -1,0 +1,67 @@
+use super::*;
+use crate::charset::Rules;
+use crate::protocol::Span;
+
+/// Eight narrow characters by four rows, which can't scroll.
+fn small() -> Geometry {
+    Geometry::grid(4, 4, Rules::GB2312)
+}
+
+fn rows(text: &str) -> Vec<String> {
+    lay_out(&[vec![Field::plain(text)]], &small(), Options::default(), 0).unwrap().shown.lines
+}
+
+#[test]
+fn a_number_keeps_its_sign_its_groups_and_where_it_can_its_unit() {
+    for (text, lines) in [
+        ("Now is -12.5", &["Now is", "-12.5"][..]),
+        ("Use 120 kWh", &["Use", "120 kWh"]),
+        ("Use 123456 kWh", &["Use", "123456", "kWh"]),
+        ("Sum 12 345", &["Sum", "12 345"]),
+        ("Only $ 15", &["Only", "$ 15"]),
+        ("Take 1 1/2", &["Take", "1 1/2"]),
+        ("At 10:30-12", &["At", "10:30-12"]),
+        ("Code:A123456", &["Code:A", "123456"]),
+        ("还剩下12个", &["还剩下", "12个"]),
+        ("Only 2 is", &["Only 2", "is"]),
+    ] {
+        assert_eq!(rows(text), lines);
+    }
+}
+
+#[test]
+fn chinese_breaks_between_characters_but_not_before_a_comma() {
+    assert_eq!(rows("车位已满，请绕行"), ["车位已", "满，请绕", "行"]);
+}
+
+#[test]
+fn a_number_wider_than_a_row_scrolls_or_is_refused() {
+    let text = [vec![Field::plain("No 123456789")]];
+    let options = Options { overflow: Overflow::Page, ..Options::default() };
+    assert!(lay_out(&text, &small(), options, 0).unwrap_err().message.starts_with("123456789 is wider"));
+    let scrolling = Some(Scrolling { max_bytes: 100, speed: 1.0, distance: 8 });
+    assert!(lay_out(&text, &Geometry { scrolling, ..small() }, options, 0).unwrap().scrolls());
+}
+
+#[test]
+fn line_breaks_that_scrolling_loses_are_reported() {
+    let scrolling = Some(Scrolling { max_bytes: 100, speed: 1.0, distance: 8 });
+    let layout =
+        lay_out(&[vec![Field::plain("a\nb\nc\nd\ne")]], &Geometry { scrolling, ..small() }, Options::default(), 0);
+    let Layout { shown, warnings, .. } = layout.unwrap();
+    assert!(shown.lines == ["a b c d e"] && warnings[0].contains("line breaks"));
+}
+
+#[test]
+fn a_field_stays_put_when_its_neighbours_change() {
+    let field = |text: &str, align| Field { spans: vec![Span { text: text.into(), color: None }], align };
+    let places = |texts: [&str; 3]| {
+        let line = vec![field(texts[0], None), field(texts[1], None), field(texts[2], Some(Align::Right))];
+        let layout = lay_out(&[line], &Geometry::grid(9, 4, Rules::GB2312), Options::default(), 0).unwrap();
+        layout.rows.iter().map(|row| row.pieces.iter().map(|piece| piece.x).collect()).collect::<Vec<Vec<_>>>()
+    };
+    assert_eq!(places(["1", "B", "7"]), [[0, 6, 17]]);
+    assert_eq!(places(["1234", "B", "1234567"]), [[0, 6, 11]]);
+    assert_eq!(places(["12345678", "B", "7"]), [[0, 9, 17]]);
+    assert_eq!(places(["123456789", "B", "123456789"]), [[0], [0], [9]]);
+}

@@ -1,0 +1,164 @@
+//! What commands do to the screen.
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use super::{Delivery, Layer, Notice, Reading, Screen, Ticket};
+use crate::protocol::standard::plain_text;
+use crate::protocol::{CheckedCommand, Error, Moment, Overflow, Standard, is_within};
+
+/// What came of a command that the screen took without a frame of its own.
+#[derive(Default)]
+pub struct Accepted {
+    /// Why it doesn't show now. Without one, its result waits for the display to follow.
+    pub warning: Option<String>,
+}
+
+impl Screen {
+    /// Adds a notice, and returns the sender of one that it replaces unseen.
+    pub fn add_notice(&mut self, notice: Notice, now: Instant) -> Result<Option<Ticket>, Error> {
+        let replaced = self.notices.add(notice, now)?;
+        self.is_unsaved = true;
+        self.choose_layer();
+        Ok(replaced.and_then(|notice| notice.sender))
+    }
+
+    /// Ends the notice of this name, or the one showing.
+    pub fn dismiss(&mut self, name: Option<&str>) -> Option<Notice> {
+        let notice = self.notices.dismiss(name)?;
+        self.is_unsaved = true;
+        self.choose_layer();
+        Some(notice)
+    }
+
+    /// Returns the senders that wait for their notices to show. The notices stay if `keep` says so.
+    pub fn give_up_waiting(&mut self, keep: bool) -> Vec<Ticket> {
+        self.is_unsaved |= self.has_notice();
+        match keep {
+            true => self.notices.take_senders(),
+            false => self.notices.take_where(|notice| notice.sender.is_some()).iter().flat_map(|n| n.sender).collect(),
+        }
+    }
+
+    /// A command with the defaults that the device and `set_style` give it.
+    pub fn styled<'a>(&self, command: &'a CheckedCommand) -> Cow<'a, CheckedCommand> {
+        let mut styled = Cow::Borrowed(command);
+        if command.is(Standard::Text) {
+            for (key, value) in self.style.iter().filter(|(key, _)| command.params[key].is_null()) {
+                styled.to_mut().params[key] = value.clone();
+            }
+        }
+        let is_text = command.is(Standard::Text) || command.is(Standard::Notify);
+        if is_text && self.overflow != Overflow::Auto && styled.params["overflow"].is_null() {
+            styled.to_mut().params["overflow"] = json!(self.overflow);
+        }
+        styled
+    }
+
+    /// What the driver would be asked to do for this command, by which its faults are found.
+    pub fn trial<'a>(&self, command: &'a CheckedCommand) -> Result<Cow<'a, CheckedCommand>, Error> {
+        match self.standing.text().filter(|_| command.is(Standard::SetStyle)) {
+            Some(text) => {
+                let mut text = self.styled(text).into_owned();
+                given(&command.params).for_each(|(key, value)| text.params[key] = value.clone());
+                Ok(Cow::Owned(text))
+            }
+            None => Ok(self.styled(command)),
+        }
+    }
+
+    /// Whether this command is to be [accepted](Self::accept), rather than sent as it is.
+    pub fn takes(&self, command: &CheckedCommand) -> bool {
+        let switches_off = command.is(Standard::Power) && command.params["on"] == false;
+        command.is_for_screen() || (switches_off && self.has_high_notice())
+    }
+
+    pub fn accept(&mut self, command: CheckedCommand, _moment: Moment) -> Result<Accepted, Error> {
+        self.is_unsaved = true;
+        let mut accepted = Accepted::default();
+        if command.is(Standard::SetStyle) {
+            self.set_style(&command.params);
+        } else {
+            self.set_display(json!({"power": false}));
+            self.is_woken = true;
+            self.standing.note(command, Delivery::Done);
+            accepted.warning = Some("the display stays on until its high notice ends".into());
+        }
+        Ok(accepted)
+    }
+
+    fn set_style(&mut self, params: &Value) {
+        for (key, value) in given(params) {
+            self.style.insert(key.clone(), value.clone());
+            self.standing.text_mut().and_then(|text| text.params.as_object_mut()?.shift_remove(key));
+        }
+        if self.front.layer == Layer::Base {
+            self.front.reading = Reading::default();
+            self.standing.redraw_text();
+        }
+    }
+
+    /// Takes account of a command that was sent, or is owed to the device. Returns a warning about what was lost.
+    pub fn note(&mut self, command: CheckedCommand, delivery: Delivery) -> Option<String> {
+        if command.target.is_none() && command.ends.is_empty() {
+            return None;
+        }
+        self.is_unsaved = true;
+        let lost = self.standing.note(command, delivery)?;
+        let target = lost.target.as_deref().unwrap_or_default();
+        Some(format!(
+            "the agent keeps no more content for this device: the oldest {} ({target}) won't return after a notice \
+             or a restart. Send clear and draw again, or draw in fewer places",
+            lost.name()
+        ))
+    }
+
+    /// Forgets the commands at or below a target, since the device no longer holds them. Those that it has yet to
+    /// get stay.
+    pub fn end(&mut self, root: &str) {
+        self.is_unsaved = true;
+        self.standing.remove(|command, delivery| {
+            delivery == Delivery::Done && command.target.as_deref().is_some_and(|target| is_within(target, root))
+        });
+    }
+
+    /// A default is about to change, which must not change what has been drawn with it.
+    pub fn pin(&mut self, key: &str, value: &Value) {
+        let own = self.standing.text().map(|text| text.params.clone());
+        self.standing.pin(key, value);
+        // A text that has its value from the style never relied on the device's.
+        if let (true, Some(text), Some(own)) = (self.style.contains_key(key), self.standing.text_mut(), own) {
+            text.params = own;
+        }
+        self.is_unsaved = true;
+    }
+
+    /// Something has wiped a part of the text and the drawings.
+    pub fn redraw(&mut self) {
+        self.standing.redraw_text();
+        self.standing.mark_due(|command, _| command.area.is_some());
+        self.redraw_front();
+    }
+
+    /// Prepares for a `text` command that is about to be sent. A live value that changes keeps the text at the
+    /// screenful which is being read, or the later ones would never show.
+    pub fn begin_text(&self, command: &mut CheckedCommand, is_live: bool) {
+        let words = |text: &CheckedCommand| plain_text(&text.params).replace(|c: char| c.is_numeric(), "");
+        let is_paged = self.front.reading.shown.as_ref().is_some_and(|shown| shown.screens > 1);
+        if is_paged && self.standing.text().is_some_and(|old| is_live || words(old) == words(command)) {
+            command.text.screen = Some(self.front.reading.screen);
+        }
+    }
+
+    /// Whether a live text should wait, since the one before it scrolls for want of room and hasn't been read yet.
+    pub fn delays_live_text(&self) -> bool {
+        let has_to_scroll = self.standing.text().is_some_and(|text| self.styled(text).params["scroll"] != true);
+        self.front.layer == Layer::Base && self.front.reading.is_passing() && has_to_scroll
+    }
+}
+
+fn given(params: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    params.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+}

@@ -1,0 +1,138 @@
+//! What a screen keeps across restarts. This is a stored format: new fields need defaults, and old
+//! ones keep their meaning.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{Delivery, Epoch, Notice, Screen};
+use crate::protocol::payload::Priority;
+use crate::protocol::{CheckedCommand, Standard};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Stored {
+    standing: Vec<StoredCommand>,
+    /// `state/display`.
+    pub display: Map<String, Value>,
+    /// A notice or a page may be on the display.
+    covered: bool,
+    #[serde(skip_serializing_if = "VecDeque::is_empty")]
+    ended: VecDeque<String>,
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    style: Map<String, Value>,
+    /// In the order of showing.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    notices: Vec<StoredNotice>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct StoredCommand {
+    command: String,
+    params: Value,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct StoredNotice {
+    params: Value,
+    name: Option<String>,
+    priority: Priority,
+    /// None: until dismissed.
+    remaining_ms: Option<u64>,
+    running_since: Option<Timestamp>,
+    is_new: bool,
+    expires_at: Option<Timestamp>,
+}
+
+impl Stored {
+    /// For a host that has rebooted and doesn't know the time: what had a time limit may be long over.
+    pub fn drop_timed(&mut self) {
+        let is_timed =
+            |notice: &StoredNotice| notice.remaining_ms.is_some() || notice.expires_at.is_some() && notice.is_new;
+        self.notices.retain(|notice| !is_timed(notice));
+    }
+
+    /// Whether an alarm has come or gone, which a power cut must not undo.
+    pub fn differs_in_alarms(&self, other: &Stored) -> bool {
+        fn alarms(stored: &Stored) -> impl Iterator<Item = &Value> {
+            stored.notices.iter().filter(|notice| notice.remaining_ms.is_none()).map(|notice| &notice.params)
+        }
+        alarms(self).ne(alarms(other))
+    }
+}
+
+impl Screen {
+    pub fn store(&self, epoch: Epoch) -> Stored {
+        let command =
+            |item: &CheckedCommand| StoredCommand { command: item.name().into(), params: item.params.clone() };
+        let notice = |notice: &Notice| StoredNotice {
+            params: notice.command.params.clone(),
+            name: notice.name.clone(),
+            priority: notice.priority,
+            remaining_ms: notice.remaining.map(|left| left.as_millis() as u64),
+            running_since: notice.running_since.map(|since| epoch.to_time(since)),
+            is_new: notice.is_new,
+            expires_at: notice.expires_at.map(|time| epoch.to_time(time)),
+        };
+        Stored {
+            standing: self.standing.iter().map(command).collect(),
+            display: self.display.clone(),
+            covered: self.front.is_covering,
+            ended: self.standing.ended.clone(),
+            style: self.style.clone(),
+            notices: self.notices.iter().map(notice).collect(),
+        }
+    }
+
+    /// All of it is then due for sending.
+    pub fn load(&mut self, stored: Stored, epoch: Epoch, now: Instant) {
+        for StoredCommand { command, params } in stored.standing {
+            if let Some(command) = self.check_stored(&command, params) {
+                self.standing.note(command, Delivery::Due);
+            }
+        }
+        (self.display, self.style, self.standing.ended) = (stored.display, stored.style, stored.ended);
+        // What the device chose by itself may have changed since. Its next poll tells.
+        for setting in [Standard::Power, Standard::Brightness].map(Standard::name) {
+            let is_ours = self.standing.iter().any(|command| command.target.as_deref() == Some(setting));
+            if !is_ours && self.display.get(setting) != Some(&Value::Bool(true)) {
+                self.display.shift_remove(setting);
+            }
+        }
+        self.load_notices(stored.notices, epoch, now);
+        if stored.covered {
+            self.front.is_covering = true;
+            self.uncover();
+        }
+        if stored.covered || self.standing.iter().any(CheckedCommand::is_content) {
+            self.showing = None;
+        }
+    }
+
+    /// The time that has passed counts against them in their order, as if they had shown.
+    fn load_notices(&mut self, stored: Vec<StoredNotice>, epoch: Epoch, now: Instant) {
+        let running_since = stored.first().and_then(|top| top.running_since);
+        let mut passed = running_since.map_or(Duration::ZERO, |since| epoch.age(since));
+        for StoredNotice { params, name, priority, remaining_ms, is_new, expires_at, .. } in stored {
+            let had = remaining_ms.map(Duration::from_millis);
+            let remaining = had.map(|had| had.saturating_sub(passed));
+            passed = had.map_or(Duration::ZERO, |had| passed.saturating_sub(had));
+            let expires_at = expires_at.map(|time| epoch.to_future(time).unwrap_or(now));
+            let command =
+                self.check_stored(Standard::Notify.name(), params).filter(|_| remaining != Some(Duration::ZERO));
+            if let Some(Ok(notice)) = command.map(|command| Notice::new(command, name, priority, expires_at, None)) {
+                // A damaged file can't lengthen it.
+                let remaining = notice.remaining.map(|whole| remaining.map_or(whole, |left| left.min(whole)));
+                drop(self.notices.add(Notice { remaining, is_new, ..notice }, now));
+            }
+        }
+    }
+
+    fn check_stored(&self, command: &str, params: Value) -> Option<CheckedCommand> {
+        let checked = self.kind.command(command).and_then(|entry| entry.check(params));
+        checked.inspect_err(|error| tracing::warn!("the stored command {command:?} is left out: {error}")).ok()
+    }
+}
