@@ -4,13 +4,15 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::{FutureExt, LocalBoxFuture};
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
 use super::transport::{self, Stream};
 use super::{Connection, Fault, Incoming, Publication, Qos, Version};
 use crate::config::{self, BrokerUrl, MqttVersion};
 
 const LOGIN_TIMEOUT: Duration = Duration::from_secs(10);
+/// For MQTT 5 with a broker that has never spoken it. Some, such as amqtt, just don't answer.
+const TRIAL_TIMEOUT: Duration = Duration::from_secs(3);
 /// How often in a row a broker that has spoken MQTT 5 must fail at it, before it is taken to be another.
 const DOUBTS: u8 = 3;
 
@@ -81,37 +83,50 @@ impl Dialer {
     }
 
     async fn find_version(&self, url: &BrokerUrl, identity: &Identity, known: &mut Known) -> Result<Connection, Fault> {
+        let log_in = |version, within| self.log_in(url, version, identity, within);
         match self.settings.version {
-            MqttVersion::V5 => return self.log_in(url, Version::V5, identity).await,
-            MqttVersion::V311 => return self.log_in(url, Version::V311, identity).await,
+            MqttVersion::V5 => return log_in(Version::V5, LOGIN_TIMEOUT).await,
+            MqttVersion::V311 => return log_in(Version::V311, LOGIN_TIMEOUT).await,
             MqttVersion::Auto => {}
         }
-        let mut outcome = self.log_in(url, Version::V5, identity).await;
+        let patience = if known.version == Some(Version::V5) { LOGIN_TIMEOUT } else { TRIAL_TIMEOUT };
+        let mut outcome = log_in(Version::V5, patience).await;
         // An old broker may just hang up on MQTT 5, but so does any that is restarting. It is the
         // version only if the broker answers 3.1.1, and then fails at 5 again.
         if known.version != Some(Version::V311) && outcome.as_ref().is_err_and(is_unexplained) {
-            match self.log_in(url, Version::V311, &Identity::visitor()).await {
-                Ok(visit) => leave(visit).await,
+            let started = Instant::now();
+            let patience = match self.log_in(url, Version::V311, &Identity::visitor(), LOGIN_TIMEOUT).await {
+                Ok(visit) => {
+                    leave(visit).await;
+                    // A broker that is slow in any version gets its time.
+                    (4 * started.elapsed()).clamp(patience, LOGIN_TIMEOUT)
+                }
                 Err(fault) if is_unexplained(&fault) || fault.is_before_login() => return Err(fault),
-                Err(_) => {}
-            }
-            outcome = self.log_in(url, Version::V5, identity).await;
+                Err(_) => LOGIN_TIMEOUT,
+            };
+            outcome = log_in(Version::V5, patience).await;
             known.doubts = (known.doubts + 1).min(DOUBTS);
         }
         let may_be_old = known.version != Some(Version::V5) || known.doubts == DOUBTS;
         if outcome.as_ref().is_err_and(|fault| *fault == Fault::Version || (is_unexplained(fault) && may_be_old)) {
-            outcome = self.log_in(url, Version::V311, identity).await;
+            outcome = log_in(Version::V311, LOGIN_TIMEOUT).await;
         }
         outcome.inspect(|connection| *known = Known { version: Some(connection.version), doubts: 0 })
     }
 
     /// A broker refuses a will that needs what it lacks, so that is given up piece by piece.
-    async fn log_in(&self, url: &BrokerUrl, version: Version, identity: &Identity) -> Result<Connection, Fault> {
+    async fn log_in(
+        &self,
+        url: &BrokerUrl,
+        version: Version,
+        identity: &Identity,
+        within: Duration,
+    ) -> Result<Connection, Fault> {
         let mut identity = identity.clone();
         loop {
             (self.on_attempt)();
             let stream = (self.open)(url, &self.settings.tls).await?;
-            let login = timeout(LOGIN_TIMEOUT, Connection::log_in(stream, url, version, &self.settings, &identity));
+            let login = timeout(within, Connection::log_in(stream, url, version, &self.settings, &identity));
             match (login.await.unwrap_or(Err(Fault::Silent)), &mut identity.will) {
                 (Err(Fault::NoRetain), Some(will)) if will.retain => will.retain = false,
                 (Err(Fault::NoQos1), Some(will)) if will.qos != Qos::AtMostOnce => will.qos = Qos::AtMostOnce,

@@ -4,6 +4,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use crate::broker::client::{Message, Qos};
 use crate::broker::{Session, Subscription};
@@ -11,6 +12,8 @@ use crate::device::checksum;
 
 /// The last few may not have reached the broker.
 const REMEMBERED: usize = 64;
+/// Two agents take the connection from each other every few seconds.
+const CLOSE_TOGETHER: Duration = Duration::from_secs(60);
 
 pub(super) struct Twin {
     session: Session,
@@ -23,7 +26,7 @@ pub(super) struct Twin {
 #[derive(Default)]
 struct Evidence {
     ours: VecDeque<u32>,
-    stranger: Option<u32>,
+    stranger: Option<(u32, Instant)>,
 }
 
 impl Twin {
@@ -50,15 +53,14 @@ impl Twin {
 
 impl Evidence {
     /// One strange `health` may be an old one that a restarted broker has read from its disk. A second
-    /// and different one needs an author.
+    /// and different one soon afterwards needs an author.
     fn weigh(&mut self, message: &Message) {
         let checksum = checksum("", &message.payload);
         if !message.is_replay || self.ours.contains(&checksum) {
             return;
         }
-        let uptime_s = |payload| serde_json::from_slice::<serde_json::Value>(payload).ok()?["uptime_s"].as_u64();
-        if uptime_s(&message.payload).is_some() && self.stranger.replace(checksum).is_some_and(|last| last != checksum)
-        {
+        let former = self.stranger.replace((checksum, Instant::now()));
+        if former.is_some_and(|(other, at)| other != checksum && at.elapsed() < CLOSE_TOGETHER) {
             tracing::error!(
                 "another agent seems to use the same id: it publishes {} while this one is cut off; give each its own \
                  [agent] id",

@@ -33,12 +33,16 @@ fn the_promises_hold_on_rabbitmq() {
     site.edit_config(|config| {
         config + "[devices.'no.2']\ntype = 'fontcard'\nport = 'sign'\naddress = 0x0109\nreplies = false"
     });
+    site.edit_config(|config| config + "\n[sparkplug]\ngroup = 'plant'");
     site.spawn_agent();
     site.client.until("display2mqtt/pi/local/availability", |state| state == "online");
     let sent = binary().args(["send", "sign", "text", "Dotted", "--config"]).arg(site.config_path()).output().unwrap();
     assert!(sent.status.success(), "{sent:?}");
     site.client.publish("display2mqtt/group/hall.1/cmd/text", "All dotted");
     site.line("sign").shows(0, "All dotted");
+    site.client.until("spBv1/0/plant/NBIRTH/pi/local", |_| true);
+    site.client.publish("spBv1.0/plant/NCMD/pi.local", "no protobuf");
+    site.agent().logged("on spBv1.0/plant/NCMD/pi.local");
     site.agent().logged("no command reaches device no.2");
 }
 

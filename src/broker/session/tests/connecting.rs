@@ -37,6 +37,21 @@ fn a_broker_that_hangs_up_on_mqtt_5_or_ignores_it_gets_3_1_1_until_it_learns_bet
 }
 
 #[test]
+fn a_broker_that_is_slow_to_log_in_keeps_mqtt_5() {
+    run("", async |mut rig| {
+        let _given_up = rig.call().await;
+        for is_v5 in [false, true] {
+            let (mut peer, _) = rig.call().await;
+            assert_eq!(peer.is_v5, is_v5);
+            tokio::time::sleep(seconds(6.0)).await;
+            peer.accept(&[]).await;
+            peer.serve(seconds(1.0), |_| true).await;
+        }
+        assert_eq!(rig.count(SessionEvent::Subscribed), 1);
+    });
+}
+
+#[test]
 fn a_passing_fault_of_any_length_costs_no_version() {
     for failures in 1..12 {
         run("", async |mut rig| {
