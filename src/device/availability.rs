@@ -1,10 +1,13 @@
-//! Whether a device is there.
+//! Whether a device is there, and when to try again what it left unanswered.
 
 use std::time::{Duration, Instant};
 
 const MISSES_UNTIL_OFFLINE: u32 = 2;
 const FIRST_PROBE: Duration = Duration::from_secs(1);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(30);
+const UNPOLLED_INTERVAL: Duration = Duration::from_secs(10);
+const FIRST_RESTORE: Duration = Duration::from_secs(5);
+const LONGEST_RESTORE_BACKOFF: Duration = Duration::from_secs(120);
 
 #[derive(Default)]
 pub(super) struct Availability {
@@ -14,6 +17,11 @@ pub(super) struct Availability {
     misses: u32,
     /// Set from the first of them on.
     pub probe_at: Option<Instant>,
+    /// Whether it has been there since a restore last failed. While it is away, the probe's back-off is enough.
+    has_answered: bool,
+    failed_restores: u32,
+    /// Until then its standing content isn't sent again, unless a sender waits for it.
+    pub restore_at: Option<Instant>,
 }
 
 impl Availability {
@@ -28,22 +36,41 @@ impl Availability {
 
     pub fn clear_misses(&mut self) {
         self.misses = 0;
+        self.has_answered = true;
         self.probe_at = None;
     }
 
+    /// Without polls, it is tried again as one that is seldom polled would be.
     pub fn miss(&mut self, poll_interval: Option<Duration>, now: Instant) {
         self.misses = self.misses.saturating_add(1);
-        self.put_off_probe(poll_interval, now);
+        let interval = poll_interval.unwrap_or(UNPOLLED_INTERVAL);
+        let longest = (interval * 4).min(LONGEST_BACKOFF).max(interval);
+        let backoff = |doublings| doubled(FIRST_PROBE.min(interval), doublings).min(longest);
+        self.probe_at = Some(now + self.misses.checked_sub(MISSES_UNTIL_OFFLINE).map_or(Duration::ZERO, backoff));
     }
 
-    pub fn put_off_probe(&mut self, poll_interval: Option<Duration>, now: Instant) {
-        let backoff = |interval: Duration| match self.misses.checked_sub(MISSES_UNTIL_OFFLINE) {
-            None => Duration::ZERO,
-            Some(doublings) => {
-                let longest = (interval * 4).min(LONGEST_BACKOFF).max(interval);
-                (FIRST_PROBE.min(interval) * (1 << doublings.min(16))).min(longest)
-            }
-        };
-        self.probe_at = poll_interval.map(|interval| now + backoff(interval));
+    /// Keeps a probe that ends with neither a timeout nor a reply from running again at once.
+    pub fn begin_probe(&mut self, poll_interval: Option<Duration>, now: Instant) {
+        if self.is_doubtful() {
+            self.probe_at = Some(now + poll_interval.unwrap_or(UNPOLLED_INTERVAL));
+        }
     }
+
+    /// A device that answers its probe but never some standing command would otherwise get both without end.
+    pub fn fail_restore(&mut self, now: Instant) {
+        if std::mem::take(&mut self.has_answered) {
+            let wait = self.failed_restores.checked_sub(1).map(|doublings| doubled(FIRST_RESTORE, doublings));
+            self.restore_at = wait.map(|wait| now + wait.min(LONGEST_RESTORE_BACKOFF));
+            self.failed_restores = self.failed_restores.saturating_add(1);
+        }
+    }
+
+    /// The device has all that it was owed.
+    pub fn finish_restore(&mut self) {
+        (self.failed_restores, self.restore_at) = (0, None);
+    }
+}
+
+fn doubled(first: Duration, doublings: u32) -> Duration {
+    first * (1 << doublings.min(16))
 }

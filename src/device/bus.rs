@@ -12,7 +12,7 @@ use crate::protocol::{Code, Error, Moment, Nature};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkState {
-    /// The first attempt is under way, and commands wait for it.
+    /// The first attempt is under way, or a silent peer is dialled again. Commands wait for it.
     Opening,
     Open,
     Closed(String),
@@ -42,6 +42,7 @@ pub struct Bus {
     /// The device whose exchange the line has in hand.
     holder: Option<String>,
     is_stopping: bool,
+    was_answered: bool,
     /// With the device's name. They come before those that the devices still hold.
     events: VecDeque<(String, BusEvent)>,
 }
@@ -55,6 +56,7 @@ impl Bus {
             link: LinkState::Opening,
             holder: None,
             is_stopping: false,
+            was_answered: false,
             events: VecDeque::new(),
         }
     }
@@ -99,9 +101,21 @@ impl Bus {
         if self.link != link {
             self.line.abandon(moment.now);
             self.holder = None;
+            self.was_answered = false;
             self.devices.iter_mut().for_each(|device| tell_link_state(device, &link, moment));
             self.link = link;
         }
+    }
+
+    /// Whether any device has answered since the link opened.
+    pub fn was_answered(&self) -> bool {
+        self.was_answered
+    }
+
+    /// Whether some device should answer and none does, with no frame under way that could still show otherwise.
+    pub fn are_all_silent(&self) -> bool {
+        let mut answering = self.devices.iter().filter(|device| device.config.profile.replies).peekable();
+        self.line.is_idle() && answering.peek().is_some() && answering.all(|device| device.availability.is_silent())
     }
 
     /// Sends no further frame. [`is_drained`](Self::is_drained) tells when the last is over.
@@ -156,6 +170,7 @@ impl Bus {
 
     fn complete(&mut self, completion: Option<Completion>, moment: Moment) {
         let Some(Completion { exchange, ending, silence_before, wire_time, .. }) = completion else { return };
+        self.was_answered |= matches!(ending, Ending::Replied(_));
         let Some(name) = self.holder.take() else { return };
         let Some(device) = self.device_mut(&name) else { return };
         let (command, is_poll) = device.on_the_wire().unwrap_or_default();
@@ -189,7 +204,7 @@ impl Bus {
 fn tell_link_state(device: &mut Device, link: &LinkState, moment: Moment) {
     match link {
         LinkState::Opening => {}
-        LinkState::Open => device.link_opened(),
+        LinkState::Open => device.link_opened(moment.now),
         LinkState::Closed(why) => {
             let message = format!("port {} is not open: {why}", device.config.port);
             device.cut_off(Error::new(Code::PortUnavailable, message), moment);

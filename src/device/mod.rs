@@ -174,10 +174,14 @@ impl Device {
         address.into_iter().chain(line).collect()
     }
 
-    fn link_opened(&mut self) {
-        self.cut_off = None;
-        self.availability.clear_misses();
+    fn link_opened(&mut self, now: Instant) {
         self.set_up_again();
+        // Dialling a silent peer again shows nothing yet about a device behind it.
+        if self.cut_off.take().is_none() && self.availability.is_silent() {
+            self.availability.probe_at = Some(now);
+            return;
+        }
+        self.availability.clear_misses();
         if self.probe().is_none() {
             self.set_online(true);
         }

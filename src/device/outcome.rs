@@ -45,6 +45,7 @@ impl Device {
         if shows_text && self.screen.is_dark() {
             result.warnings.push("it isn't seen, since the display is switched off".into());
         }
+        let is_update = matches!(role, Role::Update(_));
         let ticket = match role {
             Role::Command { ticket, is_own_deadline, .. } => {
                 if checked.is_content() && failure.is_none_or(Code::is_outage) {
@@ -68,6 +69,11 @@ impl Device {
             }
             Role::FollowUp | Role::Poll => None,
         };
+        if self.screen.due(std::iter::empty()).is_none() && failure.is_none() {
+            self.availability.finish_restore();
+        } else if is_update && failure == Some(Code::Timeout) {
+            self.availability.fail_restore(moment.now);
+        }
         if self.command.is_none() {
             self.screen.settle(&self.instance.driver.appearance());
         }

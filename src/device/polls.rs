@@ -18,10 +18,6 @@ impl Polls {
         Polls { interval, began: BTreeMap::new(), wanted: Vec::new() }
     }
 
-    pub fn interval(&self) -> Duration {
-        self.interval
-    }
-
     pub fn make_all_due(&mut self) {
         self.began.clear();
     }

@@ -72,7 +72,8 @@ impl Device {
             || !self.followers.is_empty()
             || self.screen.is_awaited()
             || (self.probe().is_none() && self.availability.probe_at.is_some_and(|time| time <= now));
-        let due = self.due().filter(|_| may_volunteer);
+        let backs_off = self.followers.is_empty() && self.availability.restore_at.is_some_and(|time| now < time);
+        let due = self.due().filter(|due| may_volunteer && !(backs_off && matches!(due, Due::Standing(_))));
         let can_wait = |due: &Due| self.screen.routine_since(due).is_some_and(|since| now < since + ROUTINE_PATIENCE);
         match self.queue.next(|queued| self.is_held(queued)) {
             Some((place, queued)) if queued.checked.is(Standard::Notify) || due.as_ref().is_none_or(can_wait) => {
@@ -150,24 +151,26 @@ impl Device {
 
     /// The poll that tells whether the device is there.
     pub(super) fn probe(&self) -> Option<&'static str> {
-        self.polls.as_ref()?;
+        self.polls.as_ref().and_then(|_| self.first_poll())
+    }
+
+    fn first_poll(&self) -> Option<&'static str> {
         self.instance.driver.polls().iter().find(|poll| poll.cadence == Cadence::Often).map(|poll| poll.command)
     }
 
     fn next_poll(&self, now: Instant) -> Option<(&'static str, Instant)> {
         match self.availability.probe_at {
+            // A device without polls is probed only to end an outage, and only if it is owed no content.
+            Some(time) if self.availability.is_silent() => Some((self.first_poll()?, time)),
             Some(time) => Some((self.probe()?, time)),
             None => self.polls.as_ref()?.next(&self.instance.driver.polls(), now),
         }
     }
 
     fn begin_poll(&mut self, moment: Moment) {
-        let (Some((command, _)), Some(polls)) = (self.next_poll(moment.now), &mut self.polls) else { return };
-        polls.begin(command, moment.now);
-        if self.availability.is_doubtful() {
-            // Even a probe that ends without a timeout or a reply must not run again at once.
-            self.availability.probe_at = Some(moment.now + polls.interval());
-        }
+        let Some((command, _)) = self.next_poll(moment.now) else { return };
+        self.polls.iter_mut().for_each(|polls| polls.begin(command, moment.now));
+        self.availability.begin_probe(self.config.poll_interval, moment.now);
         self.begin_own(command, Role::Poll, moment);
     }
 
@@ -214,7 +217,8 @@ impl Device {
         let sleepers = self.command.iter().chain(&self.poll).filter_map(RunningCommand::wakes_at);
         let expiry = self.command.as_ref().and_then(RunningCommand::expires_at);
         let poll = self.next_poll(now).map(|(_, due)| due);
-        let chores = [self.resting_until, self.repaint_at, self.availability.probe_at, poll];
+        let chores =
+            [self.resting_until, self.repaint_at, self.availability.probe_at, self.availability.restore_at, poll];
         let chores = chores.into_iter().flatten().filter(|time| *time > now);
         sleepers.chain(self.queue.next_deadline()).chain(expiry).chain(self.screen.next_change(now)).chain(chores).min()
     }

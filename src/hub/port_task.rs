@@ -13,8 +13,8 @@ use super::health::PortHealth;
 use super::{Hub, host_clock};
 use crate::config::{self, Endpoint};
 use crate::device::{Bus, LinkState};
-use crate::port::Timer;
 use crate::port::link::{Link, Opener};
+use crate::port::{Redial, Timer};
 
 const REOPEN_SERIAL: Duration = Duration::from_millis(500);
 const REOPEN_NETWORK: Duration = Duration::from_secs(1);
@@ -47,7 +47,8 @@ impl Port {
             has_moved: Cell::new(true),
             task: RefCell::new(None),
         });
-        let task = PortTask { hub: hub.clone(), port: port.clone(), timer: Timer::new()? };
+        let task =
+            PortTask { hub: hub.clone(), port: port.clone(), timer: Timer::new()?, has_been_open: Cell::new(false) };
         port.task.replace(Some(tokio::task::spawn_local(task.run())));
         Ok(port)
     }
@@ -74,14 +75,22 @@ struct PortTask {
     hub: Hub,
     port: Rc<Port>,
     timer: Timer,
+    has_been_open: Cell<bool>,
+}
+
+/// Why a link is given up.
+enum Closing {
+    Stopped,
+    Failed(io::Error),
+    /// The peer holds the connection, but may have stopped passing bytes on.
+    Unanswered,
 }
 
 impl PortTask {
     async fn run(self) {
         let (name, config) = (&self.port.name, &self.port.config);
         let mut opener = Opener::new(config);
-        let reopen = if matches!(config.endpoint, Endpoint::Serial(_)) { REOPEN_SERIAL } else { REOPEN_NETWORK };
-        let mut has_been_open = false;
+        let mut redial = Redial::default();
         let silence = tokio::time::sleep_until((self.hub.0.started + RESTART_SILENCE).into());
         let follows_crash = self.hub.0.ledger.borrow().follows_crash;
         if follows_crash && self.while_closed(silence).await.is_none() {
@@ -89,23 +98,53 @@ impl PortTask {
         }
         loop {
             let Some(opened) = self.while_closed(self.open(&mut opener)).await else { return };
-            let error = match opened {
-                Ok(link) => {
-                    tracing::info!("port {name} is open: {}", config.endpoint);
-                    self.port.health.borrow_mut().reconnects += u64::from(std::mem::replace(&mut has_been_open, true));
-                    self.set_link(LinkState::Open);
-                    let Err(error) = self.serve(link).await else { return };
-                    error
+            let closing = match opened {
+                Ok(link) => self.use_link(link, &mut redial).await,
+                Err(error) => {
+                    redial.note_no_connection();
+                    Closing::Failed(error)
                 }
-                Err(error) => error,
             };
-            self.close(error.to_string());
-            // A card that dials again is already waiting.
-            let pause = if opener.waits_for_peer() { REOPEN_NETWORK / 10 } else { reopen };
+            match closing {
+                Closing::Stopped => return,
+                Closing::Failed(error) => self.close(error.to_string()),
+                Closing::Unanswered => {
+                    tracing::info!("port {name} is dialled again, since no device answers on {}", config.endpoint);
+                    self.set_link(LinkState::Opening);
+                }
+            }
+            let pause = match config.endpoint {
+                Endpoint::Serial(_) => REOPEN_SERIAL,
+                Endpoint::Tcp(_) => redial.pause(),
+                // A card that dials again is already waiting.
+                Endpoint::TcpListen(_) => REOPEN_NETWORK / 10,
+                Endpoint::Udp(_) | Endpoint::Ether { .. } => REOPEN_NETWORK,
+            };
             if self.while_closed(tokio::time::sleep(pause)).await.is_none() {
                 return;
             }
         }
+    }
+
+    /// Serves a link for as long as it is of use, and then drops it.
+    async fn use_link(&self, mut link: Link, redial: &mut Redial) -> Closing {
+        let (opened_at, endpoint) = (Instant::now(), &self.port.config.endpoint);
+        let trial = if matches!(endpoint, Endpoint::Tcp(_)) { redial.trial() } else { Duration::ZERO };
+        match self.while_closed(link.outlast(trial)).await {
+            None => return Closing::Stopped,
+            Some(Err(error)) => {
+                redial.note_end(opened_at.elapsed(), false);
+                return Closing::Failed(error);
+            }
+            Some(Ok(())) => tracing::info!("port {} is open: {endpoint}", self.port.name),
+        }
+        self.port.health.borrow_mut().reconnects += u64::from(self.has_been_open.replace(true));
+        self.set_link(LinkState::Open);
+        let is_connection = matches!(endpoint, Endpoint::Tcp(_) | Endpoint::TcpListen(_));
+        let redial_from = is_connection.then(|| opened_at + redial.patience());
+        let closing = self.serve(link, redial_from).await.unwrap_or_else(Closing::Failed);
+        redial.note_end(opened_at.elapsed(), self.port.bus.borrow().was_answered());
+        closing
     }
 
     async fn open(&self, opener: &mut Opener) -> io::Result<Link> {
@@ -153,8 +192,8 @@ impl PortTask {
         }
     }
 
-    /// Runs until the link fails, or the port has stopped.
-    async fn serve(&self, mut link: Link) -> io::Result<()> {
+    /// From `redial_from` on, the link is given up as soon as all its devices are silent.
+    async fn serve(&self, mut link: Link, redial_from: Option<Instant>) -> io::Result<Closing> {
         let mut line = self.port.config.line;
         let mut buffer = [0; 1024];
         loop {
@@ -168,7 +207,10 @@ impl PortTask {
                 self.port.bus.borrow_mut().handle_written(Instant::now());
             }
             if self.port.bus.borrow().is_drained(now) {
-                return Ok(());
+                return Ok(Closing::Stopped);
+            }
+            if redial_from.is_some_and(|time| time <= now) && self.port.bus.borrow().are_all_silent() {
+                return Ok(Closing::Unanswered);
             }
             // What has arrived goes first: it may be the reply, or a reason to stay silent.
             tokio::select! {

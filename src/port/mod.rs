@@ -4,9 +4,11 @@
 mod line;
 pub mod link;
 mod receiver;
+mod redial;
 mod timer;
 mod turns;
 
 pub use line::{Completion, Ending, Line};
+pub use redial::Redial;
 pub use timer::Timer;
 pub use turns::{Lane, Offer, Turns};

@@ -1,6 +1,9 @@
 //! Adapters, devices and clocks that misbehave.
 
-use std::sync::Mutex;
+use std::io::Write;
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
@@ -8,7 +11,7 @@ use serde_json::json;
 
 use crate::support::faults::{QUIET_CARD, behind, ending, named, within};
 use crate::support::relay::Relay;
-use crate::support::{Line, Process, Site, binary, eventually, free_port};
+use crate::support::{Feed, Line, Process, Site, binary, eventually, free_port};
 
 /// An agent whose device `unit` is behind a relay.
 fn relayed(kind: &str, port_keys: &str, device_keys: &str) -> (Site, Relay, Line) {
@@ -66,6 +69,67 @@ fn a_tcp_peer_that_takes_writes_and_says_nothing_goes_offline() {
     line.process().signal(Signal::CONT);
     site.until("unit/state/display", |state| state["text"] == "kept");
     line.shows(0, "kept");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_connection_on_which_nothing_answers_any_more_is_replaced() {
+    let (site, relay, line) = relayed("fontcard", "timeout_ms = 1000", "poll_interval_s = 0.3");
+    site.deliver("unit", "text", "before");
+    relay.set_rule(move |piece| {
+        if piece.call > 1 {
+            piece.pass_on();
+        }
+    });
+    site.until("unit/availability", |state| state == "offline");
+    site.send("unit", "text", "after");
+    line.shows(0, "after");
+    site.until("unit/availability", |state| state == "online");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_busy_serial_server_is_quoted_and_called_less_and_less() {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("[ports.net]\nendpoint = 'tcp://{}'", server.local_addr().unwrap());
+    let (calls, is_busy) = (Feed::default(), Arc::new(AtomicBool::new(true)));
+    let (record, still_busy) = (calls.clone(), is_busy.clone());
+    std::thread::spawn(move || {
+        for mut caller in server.incoming().flatten() {
+            if !still_busy.load(Ordering::SeqCst) {
+                std::io::copy(&mut caller, &mut std::io::sink()).ok();
+                return;
+            }
+            caller.write_all(b"Port already in use\r\n").ok();
+            record.push(Instant::now());
+        }
+    });
+    let mut site = Site::builder().toml(&port).device("caption", "ql62", "net", "").start();
+    site.agent().logged(r#"after it said "Port already in use""#);
+    let last_pause = calls.wait("three calls", |calls| Some(*calls.get(2)? - calls[1]));
+    assert!(last_pause > Duration::from_millis(1500), "{last_pause:?}");
+    site.until("caption/availability", |state| state == "offline");
+    // On a busy machine the server may be so slow to hang up that the first call seems to have got through.
+    assert!(site.agent().times_logged("device caption is online") <= 1);
+    is_busy.store(false, Ordering::SeqCst);
+    site.until("caption/availability", |state| state == "online");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn an_eq2013s_late_reply_confirms_no_later_text() {
+    let (site, relay, line) = relayed("eq2013", "", "");
+    let held = Mutex::new(Vec::new());
+    // Only the first text is answered, and not before the second has been sent.
+    relay.set_rule(move |piece| match piece.is_from_agent {
+        true if piece.holds("two") => piece.send_back(&held.lock().unwrap()),
+        true => piece.pass_on(),
+        false => *held.lock().unwrap() = piece.bytes,
+    });
+    site.send("unit", "fill_zone", json!({"id": "one", "zone": 1, "text": "one"}));
+    site.send("unit", "fill_zone", json!({"id": "two", "zone": 2, "text": "two"}));
+    assert_eq!(["one", "two"].map(|id| ending(&site.result("unit", id))), ["sent", "sent"]);
+    line.shows(0, "one");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod notices;
 mod order;
 mod rig;
 mod screen;
+mod stuck;
 mod timing;
 
 const TEXT_TYPES: [&str; 4] = ["fontcard", "ql62", "qdm12864", "eq2013"];

@@ -33,6 +33,8 @@ pub struct Rig {
     pub config: Config,
     /// Delays replies, cuts them into pieces and puts noise before them.
     pub interference: Option<fastrand::Rng>,
+    /// Tells the frames whose reply never arrives.
+    pub loses_reply: fn(&[u8]) -> bool,
     pub sent: Vec<Sent>,
     /// Each exchange's device and command, and whether it was a poll.
     pub exchanges: Vec<(String, &'static str, bool)>,
@@ -62,6 +64,7 @@ impl Rig {
             line: SimulatedLine::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
             config,
             interference: None,
+            loses_reply: |_| false,
             sent: Vec::new(),
             exchanges: Vec::new(),
             results: BTreeMap::new(),
@@ -192,7 +195,8 @@ impl Rig {
         for observation in seen {
             match observation {
                 Observation::Violation { violation } => panic!("{violation}"),
-                Observation::Frame { reply, .. } if !reply.is_empty() => {
+                Observation::Frame { reply, delay, .. } if !reply.is_empty() && !(self.loses_reply)(frame) => {
+                    time += delay;
                     let (mut bytes, mut piece) = (reply, usize::MAX);
                     if let Some(random) = &mut self.interference {
                         time += ms(random.u64(..100));

@@ -13,13 +13,14 @@ use std::io::{self, ErrorKind, Read};
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::time::timeout;
+use tokio::time::{timeout, timeout_at};
 
 use crate::config::{self, Endpoint, LineSettings};
 
 const OPEN_LIMIT: Duration = Duration::from_secs(5);
 /// How long a write may take beyond the frame's time on the wire.
 const WRITE_LIMIT: Duration = Duration::from_secs(2);
+const LONGEST_QUOTE: usize = 200;
 
 /// Opens one port, again after every loss.
 pub struct Opener {
@@ -49,7 +50,9 @@ impl Opener {
         };
         let endpoint = self.port.endpoint.clone();
         match opened {
-            Ok(carrier) => Ok(Link { carrier, endpoint, line: self.port.line, unread: VecDeque::new() }),
+            Ok(carrier) => {
+                Ok(Link { carrier, endpoint, line: self.port.line, unread: VecDeque::new(), first_bytes: Vec::new() })
+            }
             Err(error) => Err(failed("can't open", &endpoint, &error)),
         }
     }
@@ -91,6 +94,8 @@ pub struct Link {
     line: Option<LineSettings>,
     /// The rest of a packet that was larger than the reader's buffer.
     unread: VecDeque<u8>,
+    /// The start of what has arrived, in which a serial server may have said why it hangs up.
+    first_bytes: Vec<u8>,
 }
 
 impl Link {
@@ -100,7 +105,28 @@ impl Link {
             Ok(0) => Err(io::Error::new(ErrorKind::UnexpectedEof, "it was unplugged, or closed from the other end")),
             other => other,
         };
-        read.map_err(|error| failed("lost", &self.endpoint, &error))
+        let length = read.map_err(|error| self.with_last_words(failed("lost", &self.endpoint, &error)))?;
+        self.first_bytes.extend(buffer[..length].iter().take(LONGEST_QUOTE + 1 - self.first_bytes.len()));
+        Ok(length)
+    }
+
+    /// Waits to see whether the other end hangs up. What it says meanwhile answers nothing of ours, and is dropped.
+    pub async fn outlast(&mut self, trial: Duration) -> io::Result<()> {
+        let (end, mut buffer) = (tokio::time::Instant::now() + trial, [0; 256]);
+        while tokio::time::Instant::now() < end {
+            timeout_at(end, self.read(&mut buffer)).await.unwrap_or(Ok(0))?;
+        }
+        Ok(())
+    }
+
+    /// Adds what the other end has said, if all that it sent is a few words.
+    fn with_last_words(&self, error: io::Error) -> io::Error {
+        let is_text = self.first_bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+        if !is_text || self.first_bytes.len() > LONGEST_QUOTE || !self.first_bytes.iter().any(u8::is_ascii_whitespace) {
+            return error;
+        }
+        let words = String::from_utf8_lossy(&self.first_bytes).split_whitespace().collect::<Vec<_>>().join(" ");
+        reworded(&error, &format!("{error}, after it said {words:?}"))
     }
 
     async fn read_carrier(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -129,7 +155,7 @@ impl Link {
         };
         let stuck = || io::Error::new(ErrorKind::TimedOut, "the line is stuck and takes no more bytes");
         let written = timeout(limit, write).await.unwrap_or_else(|_| Err(stuck()));
-        written.map_err(|error| failed("can't write to", &self.endpoint, &error))
+        written.map_err(|error| self.with_last_words(failed("can't write to", &self.endpoint, &error)))
     }
 
     /// Changes a serial port's settings at once. Other links have none.

@@ -14,6 +14,8 @@ pub const SUBACK: u8 = 9;
 pub struct Piece<'a> {
     pub bytes: Vec<u8>,
     pub is_from_agent: bool,
+    /// Which of the agent's connections it is on, from 1.
+    pub call: usize,
     from: &'a TcpStream,
     to: &'a TcpStream,
 }
@@ -81,12 +83,12 @@ impl Relay {
         let relay = Relay { port: listener.local_addr().unwrap().port(), from_agent: Feed::default(), shared };
         let (shared, from_agent) = (Arc::downgrade(&relay.shared), relay.from_agent.clone());
         std::thread::spawn(move || {
-            for agent in listener.incoming().flatten() {
+            for (call, agent) in (1..).zip(listener.incoming().flatten()) {
                 let Some(alive) = shared.upgrade() else { return };
                 let Ok(peer) = TcpStream::connect(("127.0.0.1", peer_port)) else { continue };
                 for (from, to, record) in [(&agent, &peer, Some(from_agent.clone())), (&peer, &agent, None)] {
                     let (from, to, shared) = (from.try_clone().unwrap(), to.try_clone().unwrap(), shared.clone());
-                    std::thread::spawn(move || pump(&from, &to, cut, &shared, record));
+                    std::thread::spawn(move || pump(&from, &to, call, cut, &shared, record));
                 }
                 alive.callers.lock().unwrap().push(agent);
             }
@@ -122,12 +124,12 @@ impl Drop for Relay {
     }
 }
 
-fn pump(from: &TcpStream, to: &TcpStream, cut: Cut, shared: &Weak<Shared>, record: Option<Feed<Vec<u8>>>) {
+fn pump(from: &TcpStream, to: &TcpStream, call: usize, cut: Cut, shared: &Weak<Shared>, record: Option<Feed<Vec<u8>>>) {
     from.set_nodelay(true).ok();
     let mut reader = BufReader::new(from);
     while let (Ok(bytes), Some(shared)) = (cut(&mut reader), shared.upgrade()) {
         let rule = shared.rule.lock().unwrap().clone();
-        rule(Piece { bytes: bytes.clone(), is_from_agent: record.is_some(), from, to });
+        rule(Piece { bytes: bytes.clone(), is_from_agent: record.is_some(), call, from, to });
         record.iter().for_each(|record| record.push(bytes.clone()));
     }
     to.shutdown(Shutdown::Both).ok();
