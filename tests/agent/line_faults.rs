@@ -168,7 +168,8 @@ fn a_dead_device_backs_off_costs_its_neighbour_one_timeout_and_gets_its_content_
         .device("dead", "fontcard", "bus", "address = 0x0101\npoll_interval_s = 0.5")
         .device("live", "fontcard", "bus", &format!("address = 0x0102\n{QUIET_CARD}"))
         .start();
-    site.send("dead", "text", "mine");
+    // The result is awaited, so that the power is not cut between the frames of this command.
+    site.command("dead", "text", "mine");
     site.line("bus").shows(0, "mine");
     site.line("bus").set_power(0, false);
     site.until("dead/availability", |state| state == "offline");
