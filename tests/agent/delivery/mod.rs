@@ -193,8 +193,10 @@ fn only_what_is_safe_to_repeat_is_retried() {
         assert_eq!(ending(&site.command("sign", command, 50)), "failed timeout");
         site.send("sign", "speak", "end");
         site.line("sign").until_sent("end");
+        // A repetition has the same transaction id, unlike a probe or standing content that is sent again later.
         let frames = site.line("sign").frames();
-        assert_eq!(frames[..frames.len() - 1], vec![frames[0].clone(); times], "{command}");
+        assert_eq!(frames.iter().filter(|frame| **frame == frames[0]).count(), times, "{command}");
+        assert!(command != "speak" || site.line("sign").times_sent("50") == 1, "{frames:?}");
     }
 }
 
