@@ -96,7 +96,7 @@ impl Agent {
 
     async fn stop(mut self) {
         tracing::info!("stopping");
-        self.doors.stop_receiving();
+        self.doors.wind_down().await;
         self.hub.stop().await;
         let (saved, ()) = tokio::join!(tokio::time::timeout(CLOSE_TIMEOUT, self.hub.save()), self.doors.close());
         if saved.is_err() {

@@ -33,25 +33,24 @@ pub fn read_payload(argument: Option<&OsString>) -> std::io::Result<Vec<u8>> {
     }
 }
 
-impl Args {
-    /// Runs the command on a factory-fresh model, which answers the reads that it can't do without.
-    pub fn rehearse(&self, purpose: Purpose) -> anyhow::Result<(DryRun, Run)> {
-        let device = config::device_from_keys(self.kind, &self.set)?;
-        let mut dry_run = DryRun::new(self.kind, &device.settings, device.profile).map_err(anyhow::Error::msg)?;
-        dry_run.purpose = purpose;
-        dry_run.moment.local_time = || Some(jiff::ZonedDateTime::now().datetime());
-        let run = dry_run.run(&self.command, &read_payload(self.payload.as_ref())?);
-        for effect in &run.effects {
-            if let Effect::Warning(warning) = effect {
-                eprintln!("warning: {warning}");
-            }
-        }
-        Ok((dry_run, run))
-    }
+/// A factory-fresh model, which answers the reads that a command can't do without.
+pub fn dry_run(device: &config::Device, purpose: Purpose) -> anyhow::Result<DryRun> {
+    let mut dry_run = DryRun::new(device.kind, &device.settings, device.profile.clone()).map_err(anyhow::Error::msg)?;
+    (dry_run.purpose, dry_run.screen) = (purpose, device.screen());
+    dry_run.moment.local_time = || Some(jiff::ZonedDateTime::now().datetime());
+    Ok(dry_run)
+}
+
+pub fn print_warnings(run: &Run) {
+    let mut warnings: Vec<_> = run.effects.iter().cloned().filter_map(Effect::into_warning).collect();
+    warnings.dedup();
+    warnings.iter().for_each(|warning| eprintln!("warning: {}", super::terminal::harmless(warning)));
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
-    let (_, run) = args.rehearse(Purpose::Offline)?;
+    let mut dry_run = dry_run(&config::device_from_keys(args.kind, &args.set)?, Purpose::Offline)?;
+    let run = dry_run.run(&args.command, &read_payload(args.payload.as_ref())?);
+    print_warnings(&run);
     match run.outcome {
         // That the model lacks a zone or a file says nothing against the frame.
         Err(error) if error.code.is_refusal() || run.exchanges.is_empty() => {

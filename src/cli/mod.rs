@@ -68,7 +68,7 @@ enum Command {
     Watch(watch::Args),
     /// List all agents and devices that the broker knows
     Fleet(fleet::Args),
-    /// Draw what a command makes a device show
+    /// Draw what a command, or a configuration's pages, make a device show
     Preview(preview::Args),
     /// Write the man pages and shell completions, for packagers
     #[command(hide = true)]

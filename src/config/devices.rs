@@ -7,11 +7,10 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::problems::{Report, key};
-use super::{Agent, Binding, Device, Live, file, names};
+use super::{Agent, Device, content, file, names};
 use crate::displays::find_type;
-use crate::protocol::{DeviceType, Facts, Profile, standard};
+use crate::protocol::{DeviceType, Facts, Profile};
 use crate::schema::{excerpt, nearest};
-use crate::screen::template;
 
 /// The agent's own topics, which lie beside those of its devices.
 const RESERVED: [&str; 3] = ["availability", "info", "health"];
@@ -65,22 +64,23 @@ pub fn resolve_one(
         let complaint = format!("must be at least {SHORTEST_POLL_INTERVAL_S}, or 0 for no polls");
         report.add(&key(path, "poll_interval_s"), complaint);
     }
-    if keys.overflow.is_some() && kind.entry(standard::TEXT.name).is_none() {
-        report.add(&key(path, "overflow"), format!("is set, but type {} shows no text; remove it", facts.name));
-    }
-    Device {
+    let mut device = Device {
         kind,
-        live: live(path, kind, &keys, report),
-        settings: settings(path, kind, keys.settings.into(), &profile, report),
-        port: keys.port.unwrap_or_default(),
+        live: None,
+        pages: Vec::new(),
+        timers: BTreeMap::new(),
+        settings: settings(path, kind, keys.settings.clone().into(), &profile, report),
+        port: keys.port.clone().unwrap_or_default(),
         profile,
-        groups: groups(&key(path, "groups"), keys.groups, report),
+        groups: groups(&key(path, "groups"), keys.groups.clone(), report),
         poll_interval: (poll_interval_s > 0.0).then(|| Duration::from_secs_f64(poll_interval_s)),
         coalesce: keys.coalesce.unwrap_or(true),
-        allow: keys.allow,
+        allow: keys.allow.clone(),
         flash_writes_per_hour: keys.flash_writes_per_hour.unwrap_or(60),
         overflow: keys.overflow.unwrap_or_default(),
-    }
+    };
+    content::resolve(path, &mut device, &keys, report);
+    device
 }
 
 fn address(given: i64, facts: &Facts) -> Result<u32, String> {
@@ -112,47 +112,4 @@ fn groups(path: &str, mut groups: Vec<String>, report: &mut Report) -> Vec<Strin
     let mut seen = BTreeSet::new();
     groups.retain(|group| seen.insert(group.clone()));
     groups
-}
-
-fn live(path: &str, kind: &DeviceType, keys: &file::Device, report: &mut Report) -> Option<Live> {
-    let (template_key, values_key) = (key(path, "template"), key(path, "values"));
-    let Some(template) = keys.template.clone() else {
-        if keys.placeholder.is_some() || !keys.style.is_empty() || !keys.values.is_empty() {
-            report.add(&template_key, "is missing; add it, or remove values, placeholder and style");
-        }
-        return None;
-    };
-    if kind.entry(standard::TEXT.name).is_none() {
-        report.reject(&template_key, format!("is set, but type {} shows no text; remove it", kind.facts.name));
-    }
-    // A value dropped for its shape would be blamed again, as a name that the template doesn't know.
-    let has_all_values = !report.is_faulty(&values_key);
-    let bind = |(name, keys): (&String, _)| (name.clone(), binding(&key(&values_key, name), name, keys, report));
-    let live = Live {
-        template,
-        values: keys.values.iter().map(bind).collect(),
-        placeholder: keys.placeholder.clone().unwrap_or_else(|| "--".into()),
-        style: keys.style.clone().into(),
-    };
-    if has_all_values {
-        report.accept(&template_key, live.compile().map_err(|cause| format!("is not valid: {cause}")));
-    }
-    Some(live)
-}
-
-fn binding(path: &str, name: &str, keys: &file::Binding, report: &mut Report) -> Binding {
-    if !template::is_name(name) {
-        report.add_name(path, "can't be used in a template; use letters, digits and _, and start with a letter");
-    }
-    if let Some(topic) = &keys.topic {
-        report.accept(&key(path, "topic"), names::topic(topic));
-    }
-    let stale_after = keys.stale_after_s.map(Duration::from_secs_f64);
-    Binding {
-        topic: keys.topic.clone().unwrap_or_default(),
-        stale_after,
-        missing: keys.missing.clone(),
-        merge: keys.merge,
-        matching: keys.matching.clone(),
-    }
 }

@@ -106,8 +106,16 @@ fn device(device: Device) -> file::Device {
         overflow: device.kind.entry(standard::TEXT.name).map(|_| device.overflow),
         ..file::Device::default()
     };
+    for mut page in device.pages {
+        let name = page.as_object_mut().and_then(|keys| keys.shift_remove("page")).unwrap_or_default();
+        keys.pages.insert(name.as_str().unwrap_or_default().into(), page);
+    }
+    for (name, timer) in device.timers {
+        let (at, command) = (Some(timer.at.into()), Some(timer.command));
+        keys.timers.insert(name, file::Timer { at, days: timer.days, command, params: timer.params });
+    }
     if let Some(live) = device.live {
-        keys.template = Some(live.template);
+        keys.template = live.template;
         keys.placeholder = Some(live.placeholder);
         keys.style = live.style.as_object().cloned().unwrap_or_default();
         keys.values = live.values.into_iter().map(|(name, value)| (name, binding(value))).collect();

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::MqttVersion;
+use crate::protocol::calendar::Day;
 use crate::protocol::{Overflow, Parity, Permission};
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
@@ -110,6 +111,21 @@ pub struct Device {
     pub placeholder: Option<String>,
     pub style: Map<String, Value>,
     pub values: BTreeMap<String, Binding>,
+    /// Their keys are those of the type's `set_page`.
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub pages: Map<String, Value>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub timers: BTreeMap<String, Timer>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[schemars(extend("required" = ["at", "command"]))]
+pub struct Timer {
+    pub at: Option<String>,
+    #[schemars(length(min = 1, max = 7))]
+    pub days: Option<Vec<Day>>,
+    pub command: Option<String>,
+    pub params: Option<Value>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]

@@ -4,6 +4,7 @@
 //! `file`, and the rest turns those into a [`Config`]. Each step reports a fault and carries on,
 //! so that the user sees all of them at once.
 
+mod content;
 mod devices;
 mod effective;
 mod endpoint;

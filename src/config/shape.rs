@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use super::file;
 use super::problems::{Report, key};
 use crate::displays::{find_type, types};
-use crate::protocol::{DeviceType, standard};
+use crate::protocol::{DeviceType, Standard, standard};
 use crate::schema::{self, Reading, allows_type, describe, nearest};
 
 /// No message may quote these. A URL may have a password in it.
@@ -40,6 +40,10 @@ fn of_device(kind: Option<&DeviceType>) -> Value {
     schema["required"] = required(&schema).chain(required(&own)).collect();
     if let Some(text) = kind.entry(standard::TEXT.name) {
         schema["properties"]["style"] = without(text.schema().clone(), &["text"]);
+    }
+    if let Some(set_page) = kind.entry(Standard::SetPage.name()) {
+        let page = without(set_page.schema().clone(), &["page", "lifetime_s"]);
+        schema["properties"]["pages"] = json!({"type": "object", "additionalProperties": page});
     }
     schema
 }

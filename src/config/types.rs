@@ -9,8 +9,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::protocol::calendar::{Day, TimeOfDay};
 use crate::protocol::{DeviceType, Overflow, Parity, Permission, Profile};
 use crate::screen::template::Template;
+use crate::screen::{Scope, Screen};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
@@ -197,12 +199,60 @@ pub struct Device {
     pub flash_writes_per_hour: u32,
     pub overflow: Overflow,
     pub live: Option<Live>,
+    /// Each as the parameters of `set_page`, in the order of their turns.
+    pub pages: Vec<Value>,
+    pub timers: BTreeMap<String, Timer>,
 }
 
-/// Text made from values that arrive on other topics.
+impl Device {
+    pub fn value_names(&self) -> Vec<String> {
+        self.live.iter().flat_map(|live| live.values.keys().cloned()).collect()
+    }
+
+    /// With no value yet.
+    pub fn scope(&self) -> Scope {
+        let placeholder = self.live.as_ref().map_or(Live::PLACEHOLDER, |live| &live.placeholder).into();
+        Scope { names: self.value_names(), placeholder, ..Scope::default() }
+    }
+
+    /// For a tool that holds the port for a moment: the device is sent nothing but what the tool asks for.
+    pub fn keep_quiet(&mut self) {
+        (self.poll_interval, self.pages, self.timers) = (None, Vec::new(), BTreeMap::new());
+        if let Some(keys) = self.settings.as_object_mut() {
+            keys.shift_remove("offline");
+        }
+    }
+
+    pub fn screen(&self) -> Screen {
+        Screen::new(self.kind, self.overflow, &self.pages, self.scope())
+    }
+}
+
+/// A command that runs at a time of day.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Timer {
+    pub at: TimeOfDay,
+    pub days: Option<Vec<Day>>,
+    pub command: String,
+    /// An object, or the command's main parameter.
+    pub params: Option<Value>,
+}
+
+impl Timer {
+    /// Its `id` names the timer, where the parameters leave room for one.
+    pub fn payload(&self, name: &str) -> String {
+        let mut params = self.params.clone().unwrap_or_else(|| serde_json::json!({}));
+        if let Value::Object(fields) = &mut params {
+            fields.entry("id").or_insert_with(|| format!("timer:{name}").into());
+        }
+        params.to_string()
+    }
+}
+
+/// Values that arrive on other topics, and the standing text that is made of them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Live {
-    pub template: String,
+    pub template: Option<String>,
     pub values: BTreeMap<String, Binding>,
     /// Stands in for a value that is missing or stale.
     pub placeholder: String,
@@ -211,8 +261,11 @@ pub struct Live {
 }
 
 impl Live {
-    pub fn compile(&self) -> Result<Template, String> {
-        Template::new(&self.template, &self.values.keys().map(String::as_str).collect::<Vec<_>>())
+    pub const PLACEHOLDER: &str = "--";
+
+    pub fn compile(&self) -> Result<Option<Template>, String> {
+        let names: Vec<_> = self.values.keys().map(String::as_str).collect();
+        self.template.as_ref().map(|source| Template::new(source, &names)).transpose()
     }
 }
 

@@ -22,6 +22,8 @@ impl Device {
             self.finish(queued.ticket, Status::Superseded);
         } else if queued.checked.is(Standard::Dismiss) {
             self.dismiss(&queued)?;
+        } else if queued.checked.is(Standard::ListPages) && self.cut_off.is_some() {
+            self.hand_to_screen(queued, moment)?;
         } else if let Some(error) = self.cut_off.clone() {
             self.fail_unsent(queued, error, moment);
         } else {
@@ -115,7 +117,7 @@ impl Device {
         if checked.entry.spec.kind != Kind::Standing || checked.writes_flash || has_own_deadline {
             return Vec::new();
         }
-        let loss = match checked.is_for_screen() {
+        let loss = match self.screen.takes(&checked) {
             true if self.screen.accept(checked.clone(), moment).is_err() => return Vec::new(),
             true => None,
             false => self.screen.note(checked, delivery),

@@ -73,7 +73,7 @@ impl Bus {
         self.devices.iter().find(|device| device.name == name)
     }
 
-    fn device_mut(&mut self, name: &str) -> Option<&mut Device> {
+    pub fn device_mut(&mut self, name: &str) -> Option<&mut Device> {
         self.devices.iter_mut().find(|device| device.name == name)
     }
 

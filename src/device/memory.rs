@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::retained::Seen;
+use super::timers::Runs;
 use crate::config::LineSettings;
 use crate::protocol::LineChange;
 use crate::screen;
@@ -22,6 +23,8 @@ pub struct Memory {
     /// Those of the last hour, as the time of the last in each minute and their number.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub recent_flash_writes: Vec<(Timestamp, u32)>,
+    #[serde(skip_serializing_if = "Runs::is_empty")]
+    pub timer_runs: Runs,
     pub seen: Seen,
 }
 

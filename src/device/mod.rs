@@ -18,6 +18,7 @@ mod running;
 mod schedule;
 #[cfg(test)]
 mod tests;
+mod timers;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
@@ -49,6 +50,8 @@ pub enum DeviceEvent {
     Remember,
     /// Something failed that no sender waits for.
     Trouble(String),
+    /// A timer wants this command run.
+    Timer(RawCommand),
     /// To be done off the ports' thread, and handed back with this number.
     Work(u64, Work),
 }
@@ -71,6 +74,7 @@ pub struct Device {
     followers: Vec<outcome::Follower>,
     repaint_at: Option<Instant>,
     polls: Option<polls::Polls>,
+    timers: timers::Timers,
 
     /// A poll can be suspended between its frames while a command runs, but not the reverse.
     command: Option<running::RunningCommand>,
@@ -98,7 +102,7 @@ impl Device {
         memory.followed.drop_outdated(config.profile.address, port.line);
         let mut profile = config.profile.clone();
         profile.address = memory.followed.address.map_or(profile.address, |address| address.actual);
-        let (epoch, mut screen) = (Epoch::new(moment), Screen::new(config.kind, config.overflow));
+        let (epoch, mut screen) = (Epoch::new(moment), config.screen());
         screen.load(std::mem::take(&mut memory.screen), epoch, moment.now);
         let mut device = Device {
             name: name.into(),
@@ -115,6 +119,7 @@ impl Device {
             epoch,
             repaint_at: None,
             polls: config.poll_interval.filter(|_| config.profile.replies).map(polls::Polls::new),
+            timers: timers::Timers::new(name, config, &mut memory.timer_runs),
             command: None,
             poll: None,
             work_count: 0,
@@ -135,6 +140,10 @@ impl Device {
     pub fn memory(&self) -> Memory {
         let (screen, recent_flash_writes) = (self.screen.store(self.epoch), self.flash.store(self.epoch));
         Memory { screen, recent_flash_writes, ..self.memory.clone() }
+    }
+
+    pub fn screen(&mut self) -> &mut Screen {
+        &mut self.screen
     }
 
     pub fn properties(&self) -> Vec<Property> {
@@ -208,7 +217,7 @@ impl Device {
         }
     }
 
-    fn advance_screen(&mut self, moment: Moment) {
+    pub fn advance_screen(&mut self, moment: Moment) {
         if self.epoch.follow(moment) {
             self.events.push_back(DeviceEvent::Remember);
         }
@@ -216,6 +225,7 @@ impl Device {
         for ticket in self.screen.advance(moment, is_away) {
             self.finish(ticket, command::expired());
         }
+        self.events.extend(self.screen.take_problem().map(DeviceEvent::Trouble));
         if self.screen.take_unsaved() {
             self.events.push_back(DeviceEvent::Remember);
         }

@@ -84,7 +84,7 @@ impl Device {
     }
 
     /// For a command that was carried out with no frame of its own.
-    fn status_without_frames(&self) -> Status {
+    pub(super) fn status_without_frames(&self) -> Status {
         if self.config.profile.replies { Status::Confirmed } else { Status::Sent }
     }
 

@@ -47,7 +47,8 @@ impl Role {
         match self {
             Role::Command { .. } => Purpose::Command,
             Role::Update(update) => update.purpose(),
-            Role::FollowUp | Role::Poll => Purpose::Poll,
+            Role::FollowUp => Purpose::FollowUp,
+            Role::Poll => Purpose::Poll,
         }
     }
 }
@@ -170,7 +171,7 @@ impl Device {
     /// The command whose frame is on the wire, and whether a user asked for it.
     pub(super) fn on_the_wire(&self) -> Option<(&'static str, bool)> {
         let running = self.command.iter().chain(&self.poll).find(|running| matches!(running.wait, Wait::Wire))?;
-        Some((running.checked.name(), running.role.purpose() == Purpose::Poll))
+        Some((running.checked.name(), matches!(running.role, Role::Poll | Role::FollowUp)))
     }
 
     pub(super) fn handle_ending(&mut self, exchange: Exchange, ending: Ending, moment: Moment) {
@@ -287,6 +288,7 @@ impl Device {
             Effect::Restore => self.screen.send_again(),
             Effect::Redraw if matches!(running.role, Role::Update(_)) => {}
             Effect::Redraw => self.screen.redraw(),
+            Effect::Covered => self.screen.take_back(),
             Effect::Shown(shown) => running.shown = Some(shown),
             Effect::OverwritesText => running.has_overwritten_text = true,
             Effect::Ends(target) => self.screen.end(&target),

@@ -83,6 +83,13 @@ impl Device {
         }
     }
 
+    /// Whether the display has yet to follow its screen or its template, and can.
+    pub fn is_catching_up(&self) -> bool {
+        let has_live_text = self.queue.iter().any(|queued| is_live(queued) && !self.is_held(queued));
+        let is_there = self.cut_off.is_none() && !self.availability.is_silent();
+        is_there && (has_live_text || self.due().is_some() || self.command.is_some())
+    }
+
     fn due(&self) -> Option<Due> {
         self.screen.due(self.queue.iter().map(|queued| &queued.checked))
     }
@@ -134,11 +141,17 @@ impl Device {
         Ok(())
     }
 
-    fn hand_to_screen(&mut self, queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
+    pub(super) fn hand_to_screen(&mut self, queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
         let mut warnings = self.try_out(&queued.checked, moment)?;
         let accepted = self.screen.accept(queued.checked, moment)?;
         self.publish_screen();
         match accepted.warning {
+            None if accepted.data.is_some() => {
+                self.finish(
+                    queued.ticket,
+                    CommandResult { data: accepted.data, ..self.status_without_frames().into() },
+                );
+            }
             Some(warning) => {
                 let result = self.result_without_frames();
                 warnings.extend(result.warnings.iter().cloned().chain([warning]));
@@ -191,6 +204,9 @@ impl Device {
             self.break_off(running, expired(), moment);
         }
         self.advance_screen(moment);
+        for raw in self.timers.poll(moment, &mut self.memory.timer_runs) {
+            self.events.extend([DeviceEvent::Remember, DeviceEvent::Timer(raw)]);
+        }
         self.wake_sleepers(moment);
         if self.command.is_none() {
             self.repaint_if_due(now);
@@ -217,8 +233,14 @@ impl Device {
         let sleepers = self.command.iter().chain(&self.poll).filter_map(RunningCommand::wakes_at);
         let expiry = self.command.as_ref().and_then(RunningCommand::expires_at);
         let poll = self.next_poll(now).map(|(_, due)| due);
-        let chores =
-            [self.resting_until, self.repaint_at, self.availability.probe_at, self.availability.restore_at, poll];
+        let chores = [
+            self.resting_until,
+            self.repaint_at,
+            self.availability.probe_at,
+            self.availability.restore_at,
+            poll,
+            self.timers.next_timeout(),
+        ];
         let chores = chores.into_iter().flatten().filter(|time| *time > now);
         sleepers.chain(self.queue.next_deadline()).chain(expiry).chain(self.screen.next_change(now)).chain(chores).min()
     }

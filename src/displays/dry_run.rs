@@ -1,19 +1,24 @@
 //! A driver and a model face to face, with no port between them and no waiting.
 
+use std::borrow::Cow;
 use std::time::Instant;
 
 use serde_json::Value;
 
 use crate::protocol::{
-    Answer, Code, DeviceType, Effect, Error, Exchange, Expect, Instance, Job, Moment, Outcome, Profile, Purpose, Scan,
-    Step, payload,
+    Answer, CheckedCommand, Code, DeviceType, Effect, Error, Exchange, Expect, Instance, Job, Moment, Outcome, Profile,
+    Purpose, Scan, Step, payload,
 };
+use crate::screen::{Scope, Screen};
 use crate::sim::{Model, Setup};
 
 pub struct DryRun {
     pub instance: Instance,
     pub model: Box<dyn Model>,
     pub purpose: Purpose,
+    /// It gives a text its defaults, and turns `set_page` into the text that the page shows.
+    pub screen: Screen,
+    pub(super) last: Result<CheckedCommand, Error>,
     /// Virtual time, which pauses and sleeps move on.
     pub moment: Moment,
 }
@@ -35,17 +40,30 @@ impl DryRun {
             model: super::model(kind, &setup),
             instance: kind.instance(settings, profile)?,
             purpose: Purpose::Command,
+            screen: Screen::new(kind, Default::default(), &[], Scope::default()),
+            last: Err(Error::invalid("no command has run")),
             moment: Moment::undated(now),
         })
     }
 
     pub fn run(&mut self, command: &str, payload: &[u8]) -> Run {
+        let parsed = super::find_command(self.instance.kind, command).and_then(|entry| payload::parse(entry, payload));
+        self.last = parsed.and_then(|(checked, _)| self.screen.trial(&checked).map(Cow::into_owned));
+        self.run_last(None)
+    }
+
+    /// Has the last command show another screenful of its paged text.
+    pub fn show_screenful(&mut self, number: usize) -> Run {
+        self.run_last(Some(number))
+    }
+
+    fn run_last(&mut self, screenful: Option<usize>) -> Run {
         let mut run = Run { outcome: Ok(None), exchanges: Vec::new(), effects: Vec::new(), violations: Vec::new() };
-        let checked =
-            match super::find_command(self.instance.kind, command).and_then(|entry| payload::parse(entry, payload)) {
-                Ok((checked, _)) => checked,
-                Err(error) => return Run { outcome: Err(error), ..run },
-            };
+        let mut checked = match self.last.clone() {
+            Ok(checked) => checked,
+            Err(error) => return Run { outcome: Err(error), ..run },
+        };
+        checked.text.screen = screenful;
         let (mut job, mut step) = Job::start(&self.instance, &checked, self.purpose, self.moment);
         loop {
             let answer = match step {

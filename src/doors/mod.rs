@@ -18,6 +18,9 @@ use crate::preview::Previews;
 /// How long a closing door gets for its last messages.
 pub const CLOSE_TIMEOUT: Duration = Duration::from_millis(600);
 
+/// Enough for a screenful on a slow line that a few displays share.
+const WIND_DOWN_TIMEOUT: Duration = Duration::from_secs(2);
+
 /// A door works for as long as it is kept.
 trait Door: 'static {
     /// None where the configuration doesn't ask for this door.
@@ -37,6 +40,11 @@ trait Door: 'static {
 
     /// The agent is about to stop, and wants no further command.
     fn stop_receiving(&self) {}
+
+    /// Submits what the displays should be left with, and waits for that to show.
+    fn wind_down(&self) -> LocalBoxFuture<'_, ()> {
+        async {}.boxed_local()
+    }
 
     /// Sends its last messages and lets go of its socket, within [`CLOSE_TIMEOUT`].
     fn close(&mut self) -> LocalBoxFuture<'_, ()> {
@@ -129,8 +137,11 @@ impl Doors {
         self.slots.iter().flat_map(|slot| &slot.door).all(|door| door.is_moving())
     }
 
-    pub fn stop_receiving(&self) {
-        self.slots.iter().flat_map(|slot| &slot.door).for_each(|door| door.stop_receiving());
+    /// Takes no further command, and gives the displays their last texts.
+    pub async fn wind_down(&self) {
+        let doors = || self.slots.iter().flat_map(|slot| &slot.door);
+        doors().for_each(|door| door.stop_receiving());
+        drop(tokio::time::timeout(WIND_DOWN_TIMEOUT, join_all(doors().map(|door| door.wind_down()))).await);
     }
 
     pub async fn close(&mut self) {

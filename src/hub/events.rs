@@ -56,6 +56,7 @@ impl Hub {
                 });
                 self.note_health_change();
             }
+            DeviceEvent::Timer(raw) => self.submit(raw),
             DeviceEvent::Work(number, work) => offload(port.clone(), device, number, work),
         }
     }

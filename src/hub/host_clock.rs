@@ -1,14 +1,16 @@
 //! The host's time, for the layers that read no clock.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use crate::protocol::{Clock, Moment};
 
-pub(super) fn moment() -> Moment {
+pub fn moment() -> Moment {
     Moment {
         now: Instant::now(),
         local_time: || is_synchronised().then(|| jiff::ZonedDateTime::now().datetime()),
-        clock: Clock { time: jiff::Timestamp::now() },
+        clock: Clock { time: jiff::Timestamp::now(), zone: || is_set().then(jiff::tz::TimeZone::system) },
     }
 }
 
@@ -19,7 +21,11 @@ pub(super) fn is_set() -> bool {
         // The chip may keep local time.
         Some(chip.abs_diff(jiff::Timestamp::now().as_second()) < 24 * 3600)
     };
-    cfg!(any(target_arch = "x86_64", target_arch = "x86")) || is_synchronised() || has_running_chip() == Some(true)
+    // Once set, it runs on well enough, even if the network goes.
+    static WAS_SET: AtomicBool = AtomicBool::new(cfg!(any(target_arch = "x86_64", target_arch = "x86")));
+    let is_set = WAS_SET.load(Relaxed) || is_synchronised() || has_running_chip() == Some(true);
+    WAS_SET.store(is_set, Relaxed);
+    is_set
 }
 
 /// The test that `timedatectl` applies: the kernel's bound on the clock's error is under 16 s.

@@ -24,6 +24,7 @@ use serde_json::Value;
 use tokio::sync::{Notify, oneshot};
 
 pub use health::{DeviceHealth, Health, Latency};
+pub use host_clock::moment;
 pub use message::{Event, Finished, Report};
 pub use throttle::Throttle;
 
@@ -31,6 +32,7 @@ pub use crate::device::{History, RawCommand, RespondTo, Retained, Status, Ticket
 
 use crate::config::{self, Config};
 use crate::protocol::Property;
+use crate::screen::template::Values;
 use crate::store::{State, StateFile, StateFolder};
 
 #[derive(Clone)]
@@ -139,6 +141,32 @@ impl Hub {
         listeners.retain(|listener| listener.strong_count() > 0);
         listeners.push(Rc::downgrade(&callback));
         Listener { _callback: callback }
+    }
+
+    /// Gives a device's pages their newest values.
+    pub fn set_values(&self, device: &str, values: Values) {
+        self.with_device(device, |device| device.screen().set_values(values));
+    }
+
+    /// The agent is about to stop, so the device's pages lose their clocks and nothing waits to be read.
+    /// Tells whether it has pages.
+    pub fn wind_down(&self, device: &str) -> bool {
+        self.with_device(device, |device| {
+            let has_pages = device.screen().wind_down();
+            device.advance_screen(moment());
+            has_pages
+        }) == Some(true)
+    }
+
+    /// Whether a display has yet to follow its pages or its template, and can.
+    pub fn is_catching_up(&self, device: &str) -> bool {
+        self.with_device(device, |device| device.is_catching_up()).unwrap_or(false)
+    }
+
+    fn with_device<T>(&self, name: &str, act: impl FnOnce(&mut crate::device::Device) -> T) -> Option<T> {
+        let port = self.port(&self.0.devices.borrow().get(name)?.config.port)?;
+        port.wake.notify_one();
+        port.bus.borrow_mut().device_mut(name).map(act)
     }
 
     /// What a door stored under this key, also before a restart.

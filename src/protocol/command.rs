@@ -315,7 +315,8 @@ impl CheckedCommand {
 
     /// Whether it is the screen's to carry out, and has no frame of its own.
     pub fn is_for_screen(&self) -> bool {
-        self.is(Standard::SetStyle)
+        use Standard::{DeletePage, ListPages, SetPage, SetStyle};
+        matches!(self.entry.spec.standard, Some(SetStyle | SetPage | DeletePage | ListPages))
     }
 
     /// Whether it sets or changes what the screen shows.

@@ -23,8 +23,10 @@ pub enum Purpose {
     Replay,
     /// It shows a notice or a page, which covers all that native commands have drawn.
     Cover,
-    /// It is a poll or a follow-up, whose result nobody waits for.
+    /// It is a poll, whose result nobody waits for. Commands can come between its frames.
     Poll,
+    /// A job has asked for it, and nobody waits for its result.
+    FollowUp,
     /// No device is there: the command is being checked, or printed by `encode`.
     Offline,
 }
@@ -71,6 +73,8 @@ pub enum Effect {
     Redraw,
     /// The device's default for this parameter was this value so far, and is about to change.
     Pin { key: &'static str, value: Value },
+    /// The device has shown something of its own over the content.
+    Covered,
     /// Runs this command before any other of the device, with no result.
     FollowUp(&'static str),
     /// Runs this command as a poll, soon.

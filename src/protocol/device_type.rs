@@ -121,6 +121,7 @@ pub trait AnyDriver: Any {
     fn polls(&self) -> Vec<Poll>;
     fn properties(&self) -> Vec<Property>;
     fn forget(&self);
+    fn longest_silence(&self) -> Option<Duration>;
     fn appearance(&self) -> Appearance;
     fn for_trial(&self) -> Rc<dyn AnyDriver>;
     fn repaint_interval(&self) -> Option<Duration>;
@@ -141,6 +142,10 @@ impl<D: Driver> AnyDriver for RefCell<D> {
 
     fn appearance(&self) -> Appearance {
         self.borrow().appearance()
+    }
+
+    fn longest_silence(&self) -> Option<Duration> {
+        self.borrow().longest_silence()
     }
 
     fn for_trial(&self) -> Rc<dyn AnyDriver> {

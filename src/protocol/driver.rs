@@ -56,6 +56,11 @@ pub trait Driver: Clone + 'static {
         self.clone()
     }
 
+    /// After how long without a frame the device takes the agent for gone.
+    fn longest_silence(&self) -> Option<Duration> {
+        None
+    }
+
     /// How often to [`forget`](Driver::forget) and send the standing content again unasked.
     fn repaint_interval(&self) -> Option<Duration> {
         None

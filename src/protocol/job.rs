@@ -24,12 +24,29 @@ pub struct Moment {
 #[derive(Clone, Copy)]
 pub struct Clock {
     pub time: jiff::Timestamp,
+    /// The host's time zone, unless its clock has yet to be set.
+    pub zone: fn() -> Option<jiff::tz::TimeZone>,
+}
+
+impl Clock {
+    /// The local time at which the current second or minute began.
+    pub fn local_time(&self, step: Duration) -> Option<jiff::civil::DateTime> {
+        let seconds = self.time.as_second();
+        let start = jiff::Timestamp::from_second(seconds - seconds.rem_euclid(step.as_secs().max(1) as i64)).ok()?;
+        Some((self.zone)()?.to_datetime(start))
+    }
 }
 
 impl Moment {
+    /// When the wall clock's next second begins.
+    pub fn next_second(&self) -> Instant {
+        self.now + Duration::from_secs(1)
+            - Duration::from_nanos(self.clock.time.subsec_nanosecond().unsigned_abs().into())
+    }
+
     /// A moment on a host that doesn't know the date.
     pub fn undated(now: Instant) -> Self {
-        Moment { now, local_time: || None, clock: Clock { time: jiff::Timestamp::UNIX_EPOCH } }
+        Moment { now, local_time: || None, clock: Clock { time: jiff::Timestamp::UNIX_EPOCH, zone: || None } }
     }
 }
 

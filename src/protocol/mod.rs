@@ -3,6 +3,7 @@
 //! A device type is a [`Driver`] and its [`Command`]s. A running command is a [`Job`], which asks
 //! for one [`Exchange`] after another.
 
+pub mod calendar;
 pub mod color;
 mod command;
 mod context;
@@ -12,6 +13,7 @@ mod error;
 mod exchange;
 mod job;
 pub mod notice;
+pub mod page;
 pub mod payload;
 mod picture;
 mod property;

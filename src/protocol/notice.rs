@@ -89,9 +89,10 @@ impl<D: Driver> Command<D> for SetStyle {
 pub(super) fn commands<D: Driver>(own: &[Entry]) -> Vec<Entry> {
     let Some(text) = own.iter().find(|entry| entry.spec.standard == Some(Standard::Text)) else { return Vec::new() };
     let is_style = |key: &str| ["color", "align", "scroll", "overflow"].contains(&key);
-    vec![
+    let notices = [
         Entry::of::<D, Notify>().with_parameters_of(text, |_| true),
         Entry::of::<D, Dismiss>(),
         Entry::of::<D, SetStyle>().with_parameters_of(text, is_style),
-    ]
+    ];
+    notices.into_iter().chain(super::page::commands::<D>(text)).collect()
 }

@@ -46,7 +46,9 @@ pub fn full_schema(entry: &Entry) -> Value {
     let mut schema = entry.schema().clone();
     schema["properties"]["id"] = json!({"type": ["string", "number"], "description": "Echoed in the result."});
     for (key, option) in OPTIONS_SCHEMA["properties"].as_object().into_iter().flatten() {
-        schema["properties"][key] = option.clone();
+        if schema["properties"].get(key).is_none() {
+            schema["properties"][key] = option.clone();
+        }
     }
     schema
 }
@@ -74,7 +76,7 @@ pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(CheckedCommand, O
         return Ok((entry.check(main_parameter(entry, text)?.into())?, Options::default()));
     }
     let mut params = object(entry, text)?;
-    let options = take_options(&mut params)?;
+    let options = take_options(entry, &mut params)?;
     if params.keys().any(|key| entry.schema()["properties"].get(key).is_none()) {
         // The name may be a misspelt option, which only the full schema can suggest.
         schema::validate(&full_schema(entry), &mut params.clone().into()).map_err(Error::invalid)?;
@@ -190,8 +192,10 @@ fn main_parameter(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error
     Ok(Map::from_iter([(main.into(), value)]))
 }
 
-fn take_options(params: &mut Map<String, Value>) -> Result<Options, Error> {
+/// The `priority` of a page is its own parameter, and not its place in the queue.
+fn take_options(entry: &Entry, params: &mut Map<String, Value>) -> Result<Options, Error> {
     let keys = OPTIONS_SCHEMA["properties"].as_object().into_iter().flat_map(Map::keys);
+    let keys = keys.filter(|key| entry.schema()["properties"].get(key).is_none());
     let mut options = Value::Object(keys.filter_map(|key| params.shift_remove_entry(key)).collect());
     schema::validate(&OPTIONS_SCHEMA, &mut options).map_err(Error::invalid)?;
     Options::deserialize(options).map_err(|error| Error::invalid(error.to_string()))

@@ -58,6 +58,8 @@ pub struct TextRequest {
     pub screen: Option<usize>,
     /// A page's lines of fields, in place of the `text` parameter.
     pub lines: Option<Rc<[Vec<Field>]>>,
+    /// It shows a page, which has a style of its own.
+    pub is_page: bool,
 }
 
 /// A text as a driver has put it on the display.

@@ -24,15 +24,21 @@ pub enum Standard {
     Notify,
     Dismiss,
     SetStyle,
+    SetPage,
+    DeletePage,
+    ListPages,
     Refresh,
     Raw,
     Reboot,
 }
 
 impl Standard {
-    pub const ALL: [Standard; 10] = {
+    pub const ALL: [Standard; 13] = {
         use Standard::*;
-        [Text, Clear, Brightness, Power, Notify, Dismiss, SetStyle, Refresh, Raw, Reboot]
+        [
+            Text, Clear, Brightness, Power, Notify, Dismiss, SetStyle, SetPage, DeletePage, ListPages, Refresh, Raw,
+            Reboot,
+        ]
     };
 
     pub const fn name(self) -> &'static str {
@@ -44,6 +50,9 @@ impl Standard {
             Standard::Notify => "notify",
             Standard::Dismiss => "dismiss",
             Standard::SetStyle => "set_style",
+            Standard::SetPage => "set_page",
+            Standard::DeletePage => "delete_page",
+            Standard::ListPages => "list_pages",
             Standard::Refresh => "refresh",
             Standard::Raw => "raw",
             Standard::Reboot => "reboot",

@@ -7,8 +7,11 @@
 mod clock;
 pub mod layout;
 mod notices;
+mod page;
+mod pages;
 mod reading;
 mod requests;
+mod rotation;
 mod showing;
 mod standing;
 mod stored;
@@ -21,6 +24,8 @@ use serde_json::{Map, Value};
 
 pub use clock::Epoch;
 pub use notices::Notice;
+pub use page::{Page, Scope};
+pub use pages::MAX_PAGES;
 use showing::Showing;
 pub use stored::Stored;
 pub use updates::{Due, Report, Update};
@@ -45,6 +50,8 @@ pub enum Delivery {
 enum Layer {
     /// By its serial number.
     Notice(u64),
+    /// By its name.
+    Page(String),
     #[default]
     Base,
 }
@@ -60,6 +67,13 @@ struct Front {
     /// When to try again what the device has refused.
     retry_at: Option<Instant>,
     reading: Reading,
+    /// When the page's turn began.
+    shown_since: Option<Instant>,
+    /// The page as it was last sent, and whether its values or the time have changed since.
+    rendering: Option<page::Rendering>,
+    needs_rendering: bool,
+    /// The device has refused that rendering, and the old one must not stay.
+    shows_placeholder: bool,
     /// A notice or a page may be on the display.
     is_covering: bool,
 }
@@ -78,6 +92,7 @@ pub struct Screen {
     /// The device's default.
     overflow: Overflow,
     notices: notices::Notices,
+    pages: pages::Pages,
     standing: standing::Standing,
     /// From `set_style`.
     style: Map<String, Value>,
@@ -92,14 +107,21 @@ pub struct Screen {
     showing: Option<Showing>,
     /// What [`store`](Self::store) yields may have changed.
     is_unsaved: bool,
+    is_stopping: bool,
+    problem: Option<String>,
 }
 
 impl Screen {
-    pub fn new(kind: &'static DeviceType, overflow: Overflow) -> Screen {
+    /// `pages` are the config's, each as the parameters of `set_page`. Those with a fault are left out.
+    pub fn new(kind: &'static DeviceType, overflow: Overflow, pages: &[Value], scope: Scope) -> Screen {
+        let pages = pages.iter().filter_map(|params| Page::new(params, &scope.names).ok()).collect();
         Screen {
             kind,
             overflow,
             notices: Default::default(),
+            pages: pages::Pages::new(pages, scope),
+            is_stopping: false,
+            problem: None,
             standing: Default::default(),
             style: Map::new(),
             front: Front::default(),
@@ -123,9 +145,12 @@ impl Screen {
             self.is_unsaved |= self.notices.start_clock(now);
         }
         if self.front.retry_at.take_if(|time| *time <= now).is_some() {
-            self.front.delivery = Delivery::Due;
+            (self.front.delivery, self.front.shows_placeholder) = (Delivery::Due, false);
         }
-        if !self.choose_layer() && wants_next_screen {
+        self.advance_pages(moment);
+        self.choose_layer();
+        // A layer that has just come to the front has shown nothing yet.
+        if wants_next_screen && self.front.reading.shown.is_some() {
             self.redraw_routinely(now);
         }
         ended.iter().filter_map(|notice| notice.sender).collect()
@@ -133,13 +158,14 @@ impl Screen {
 
     /// The next time after `now` at which [`advance`](Self::advance) has something to do.
     pub fn next_change(&self, now: Instant) -> Option<Instant> {
-        let own = [self.front.reading.ends_at, self.front.retry_at];
-        self.notices.times().chain(own.into_iter().flatten()).filter(|time| *time > now).min()
+        let own = [self.front.reading.ends_at, self.front.retry_at, self.turn_ends_at()];
+        self.notices.times().chain(self.pages.times()).chain(own.into_iter().flatten()).filter(|time| *time > now).min()
     }
 
     /// Tells whether another layer has come to the front.
     fn choose_layer(&mut self) -> bool {
-        let layer = self.notices.top().map_or(Layer::Base, |top| Layer::Notice(top.serial));
+        let page = || self.pages.current().map_or(Layer::Base, |name| Layer::Page(name.into()));
+        let layer = self.notices.top().map_or_else(page, |top| Layer::Notice(top.serial));
         if layer == self.front.layer {
             return false;
         }
@@ -159,7 +185,7 @@ impl Screen {
         match self.front.layer {
             Layer::Base if self.marks.is_text_overwritten || self.standing.owes_content() => return,
             Layer::Base => self.standing.redraw_text(),
-            _ if self.front.delivery != Delivery::Done => return,
+            _ if self.front.delivery == Delivery::Due => return,
             _ => self.front.delivery = Delivery::Due,
         }
         self.front.routine_since = Some(now);
@@ -170,6 +196,12 @@ impl Screen {
         self.standing.mark_due(|_, _| true);
         self.is_woken = false;
         self.redraw_front();
+    }
+
+    /// The device has shown something of its own, which must go even if nothing stands.
+    pub fn take_back(&mut self) {
+        self.front.is_covering = true;
+        self.send_again();
     }
 
     /// The device has been switched on, and can take what it couldn't.
@@ -236,7 +268,7 @@ impl Screen {
     ) -> bool {
         let is_rival = |other: &&CheckedCommand| other.replaces(repeat) || repeat.replaces(other);
         match self.standing.iter().chain(newer).filter(is_rival).last() {
-            _ if repeat.is_for_screen() => true,
+            _ if repeat.is_for_screen() || (repeat.is(Standard::Clear) && !self.pages.sent.is_empty()) => true,
             Some(rival) => repeat.writes_flash || (rival.name(), &rival.params) != (repeat.name(), &repeat.params),
             None => repeat.target.as_ref().is_some_and(|target| self.standing.ended.contains(target)),
         }

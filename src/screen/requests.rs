@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
+use super::pages::TEXT;
 use super::{Delivery, Layer, Notice, Reading, Screen, Ticket};
 use crate::protocol::standard::plain_text;
 use crate::protocol::{CheckedCommand, Error, Moment, Overflow, Standard, is_within};
@@ -12,6 +13,7 @@ use crate::protocol::{CheckedCommand, Error, Moment, Overflow, Standard, is_with
 /// What came of a command that the screen took without a frame of its own.
 #[derive(Default)]
 pub struct Accepted {
+    pub data: Option<Value>,
     /// Why it doesn't show now. Without one, its result waits for the display to follow.
     pub warning: Option<String>,
 }
@@ -45,7 +47,7 @@ impl Screen {
     /// A command with the defaults that the device and `set_style` give it.
     pub fn styled<'a>(&self, command: &'a CheckedCommand) -> Cow<'a, CheckedCommand> {
         let mut styled = Cow::Borrowed(command);
-        if command.is(Standard::Text) {
+        if command.is(Standard::Text) && !command.text.is_page {
             for (key, value) in self.style.iter().filter(|(key, _)| command.params[key].is_null()) {
                 styled.to_mut().params[key] = value.clone();
             }
@@ -65,6 +67,9 @@ impl Screen {
                 given(&command.params).for_each(|(key, value)| text.params[key] = value.clone());
                 Ok(Cow::Owned(text))
             }
+            None if command.is(Standard::SetPage) => {
+                Ok(Cow::Owned(CheckedCommand { strict: command.strict, ..self.page_as_text(&command.params)? }))
+            }
             None => Ok(self.styled(command)),
         }
     }
@@ -72,19 +77,30 @@ impl Screen {
     /// Whether this command is to be [accepted](Self::accept), rather than sent as it is.
     pub fn takes(&self, command: &CheckedCommand) -> bool {
         let switches_off = command.is(Standard::Power) && command.params["on"] == false;
-        command.is_for_screen() || (switches_off && self.has_high_notice())
+        // What is to be saved has to reach the device, though a page covers it.
+        let can_wait = command.is_content() && command.target.is_some() && !command.writes_flash;
+        command.is_for_screen()
+            || (can_wait && self.pages.current().is_some())
+            || (switches_off && self.has_high_notice())
     }
 
-    pub fn accept(&mut self, command: CheckedCommand, _moment: Moment) -> Result<Accepted, Error> {
-        self.is_unsaved = true;
+    pub fn accept(&mut self, command: CheckedCommand, moment: Moment) -> Result<Accepted, Error> {
+        self.is_unsaved |= !command.is(Standard::ListPages);
         let mut accepted = Accepted::default();
-        if command.is(Standard::SetStyle) {
-            self.set_style(&command.params);
-        } else {
-            self.set_display(json!({"power": false}));
-            self.is_woken = true;
-            self.standing.note(command, Delivery::Done);
-            accepted.warning = Some("the display stays on until its high notice ends".into());
+        match command.entry.spec.standard {
+            Some(Standard::SetStyle) => self.set_style(&command.params),
+            Some(Standard::SetPage) => return self.set_page(&command.params, moment),
+            Some(Standard::DeletePage) => {
+                return self.delete_page(command.params["page"].as_str().unwrap_or_default(), moment);
+            }
+            Some(Standard::ListPages) => accepted.data = Some(self.list_pages(moment.now)),
+            Some(Standard::Power) => {
+                self.set_display(json!({"power": false}));
+                self.is_woken = true;
+                self.standing.note(command, Delivery::Done);
+                accepted.warning = Some("the display stays on until its high notice ends".into());
+            }
+            _ => return Ok(self.keep_under_pages(command, moment)),
         }
         Ok(accepted)
     }
@@ -97,6 +113,8 @@ impl Screen {
         if self.front.layer == Layer::Base {
             self.front.reading = Reading::default();
             self.standing.redraw_text();
+        } else if self.front.layer == Layer::Page(TEXT.into()) {
+            self.redraw_front();
         }
     }
 
@@ -106,6 +124,9 @@ impl Screen {
             return None;
         }
         self.is_unsaved = true;
+        if command.fills_screen() {
+            self.pages.remove_sent(|page| command.is(Standard::Clear) || page.name == TEXT);
+        }
         let lost = self.standing.note(command, delivery)?;
         let target = lost.target.as_deref().unwrap_or_default();
         Some(format!(
@@ -155,7 +176,8 @@ impl Screen {
     /// Whether a live text should wait, since the one before it scrolls for want of room and hasn't been read yet.
     pub fn delays_live_text(&self) -> bool {
         let has_to_scroll = self.standing.text().is_some_and(|text| self.styled(text).params["scroll"] != true);
-        self.front.layer == Layer::Base && self.front.reading.is_passing() && has_to_scroll
+        let is_in_front = self.front.layer == Layer::Base || self.front.layer == Layer::Page(TEXT.into());
+        is_in_front && self.front.reading.is_passing() && has_to_scroll && !self.is_stopping
     }
 }
 

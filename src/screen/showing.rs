@@ -8,6 +8,7 @@ use crate::protocol::{Appearance, Fit, Shown};
 #[serde(rename_all = "snake_case")]
 pub enum Source {
     Text,
+    Page,
     Notice,
     Commands,
     #[default]

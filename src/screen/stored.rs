@@ -8,9 +8,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Delivery, Epoch, Notice, Screen};
+use super::{Delivery, Epoch, Notice, Page, Screen};
 use crate::protocol::payload::Priority;
-use crate::protocol::{CheckedCommand, Standard};
+use crate::protocol::{CheckedCommand, Error, Standard};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -27,6 +27,15 @@ pub struct Stored {
     /// In the order of showing.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     notices: Vec<StoredNotice>,
+    /// Those that were sent.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pages: Vec<StoredPage>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct StoredPage {
+    params: Value,
+    ends_at: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,6 +62,7 @@ impl Stored {
         let is_timed =
             |notice: &StoredNotice| notice.remaining_ms.is_some() || notice.expires_at.is_some() && notice.is_new;
         self.notices.retain(|notice| !is_timed(notice));
+        self.pages.retain(|page| page.ends_at.is_none());
     }
 
     /// Whether an alarm has come or gone, which a power cut must not undo.
@@ -77,9 +87,14 @@ impl Screen {
             is_new: notice.is_new,
             expires_at: notice.expires_at.map(|time| epoch.to_time(time)),
         };
+        let page = |page: &Page| StoredPage {
+            params: page.params.clone(),
+            ends_at: page.ends_at.map(|end| epoch.to_time(end)),
+        };
         Stored {
             standing: self.standing.iter().map(command).collect(),
             display: self.display.clone(),
+            pages: self.pages.sent.iter().map(page).collect(),
             covered: self.front.is_covering,
             ended: self.standing.ended.clone(),
             style: self.style.clone(),
@@ -103,11 +118,21 @@ impl Screen {
             }
         }
         self.load_notices(stored.notices, epoch, now);
+        for StoredPage { params, ends_at } in stored.pages {
+            let Some(command) = self.check_stored(Standard::SetPage.name(), params) else { continue };
+            let page = Page::new(&command.params, &self.pages.scope.names).map_err(Error::from).and_then(|mut page| {
+                page.ends_at = ends_at.map(|end| epoch.to_future(end).unwrap_or(now));
+                self.pages.set(page)
+            });
+            if let Err(error) = page {
+                tracing::warn!("the stored page {} is left out: {error}", command.params["page"]);
+            }
+        }
         if stored.covered {
             self.front.is_covering = true;
             self.uncover();
         }
-        if stored.covered || self.standing.iter().any(CheckedCommand::is_content) {
+        if stored.covered || !self.pages.is_empty() || self.standing.iter().any(CheckedCommand::is_content) {
             self.showing = None;
         }
     }

@@ -133,17 +133,17 @@ impl Screen {
                 self.standing.set_delivery(&command, Delivery::Done);
                 command
             }
-            Due::Front => self.begin_front(&mut update),
+            Due::Front => self.begin_front(&mut update)?,
         };
         let mut command = self.styled(&command).into_owned();
         command.text.screen = Some(self.front.reading.screen);
         Ok((update, command))
     }
 
-    fn begin_front(&mut self, update: &mut Update) -> CheckedCommand {
+    fn begin_front(&mut self, update: &mut Update) -> Result<CheckedCommand, Error> {
         self.front.delivery = Delivery::Done;
         self.is_unsaved |= !std::mem::replace(&mut self.front.is_covering, true);
-        let notice = self.notices.top_mut().expect("the layer in front exists");
+        let Some(notice) = self.notices.top_mut() else { return self.begin_page() };
         let mut command = notice.command.clone();
         update.name = notice.name.clone();
         if std::mem::take(&mut notice.is_new) {
@@ -152,7 +152,7 @@ impl Screen {
         } else {
             command.params["speak"] = false.into();
         }
-        command
+        Ok(command)
     }
 
     /// Returns the update's sender if its result is due now, and any warning for that.
@@ -191,6 +191,8 @@ impl Screen {
             if update.sender.is_some() && code != Code::Interrupted {
                 self.notices.take_where(|notice| Layer::Notice(notice.serial) == update.layer);
                 self.is_unsaved = true;
+            } else if is_current && delivery == Delivery::Done && matches!(update.layer, Layer::Page(_)) {
+                self.note_refused_page(code, report.now);
             } else if is_current {
                 self.front.delivery = delivery;
                 self.front.retry_at = (delivery == Delivery::Done).then(|| report.now + RETRY_AFTER);
@@ -198,7 +200,13 @@ impl Screen {
             return (update.sender, None);
         }
         let Some(shown) = report.shown else { return (update.sender, None) };
-        self.showing = Some(Showing::text(Source::Notice, update.name, &shown));
+        self.showing = Some(match &update.layer {
+            Layer::Page(name) if self.pages.find(name).is_some() => {
+                Showing::text(Source::Page, Some(name.clone()), &shown)
+            }
+            Layer::Page(name) => Showing::text(Source::Text, Some(name.clone()), &shown),
+            _ => Showing::text(Source::Notice, update.name, &shown),
+        });
         if !is_current {
             return (update.sender, None);
         }
@@ -207,10 +215,24 @@ impl Screen {
         let warning = within.filter(|time| *time < needed).map(|_| {
             format!("the notice ends before it has been read whole, which takes about {} s", needed.as_secs() + 1)
         });
-        self.front.routine_since = None;
+        self.front.routine_since.take_if(|_| self.front.delivery == Delivery::Done);
+        self.front.shown_since.get_or_insert(report.now);
         self.front.reading.note(shown, within, report.now);
         self.is_unsaved |= self.notices.start_clock(report.now);
         (update.sender, warning)
+    }
+
+    /// The placeholder takes its place, so that neither an old number nor another page stays.
+    fn note_refused_page(&mut self, code: Code, now: Instant) {
+        let was_placeholder = std::mem::replace(&mut self.front.shows_placeholder, true);
+        if !was_placeholder {
+            self.front.delivery = Delivery::Due;
+        }
+        if was_placeholder || !code.is_refusal() {
+            self.front.retry_at = Some(now + RETRY_AFTER);
+            self.front.shown_since.get_or_insert(now);
+            self.front.reading.is_complete = true;
+        }
     }
 
     /// Takes account of a user's command that has been sent as it is.

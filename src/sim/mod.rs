@@ -38,6 +38,11 @@ pub trait Model: Send {
         Vec::new()
     }
 
+    /// How long scrolling text takes to come into view at the usual speed.
+    fn entry_time(&self) -> Duration {
+        Duration::ZERO
+    }
+
     /// The rate that a command has set, if any. A device at another rate than the line hears nothing.
     fn baud(&self) -> Option<u32> {
         None

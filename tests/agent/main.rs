@@ -17,5 +17,6 @@ mod lifecycle;
 mod line_faults;
 mod live;
 mod notices;
+mod pages;
 mod sparkplug;
 mod web;

@@ -1,3 +1,4 @@
+mod sensors;
 mod site;
 
 use tracing::level_filters::LevelFilter;
@@ -50,7 +51,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 fn introduction(demo: &Demo) -> String {
     let mqtt = &demo.config.mqtt;
     let url = &mqtt.url;
-    let mut lines = vec![format!("The agent {AGENT_ID} drives five simulated displays. Ctrl-C ends it.\n")];
+    let mut lines = vec![format!("The agent {AGENT_ID} drives five simulated displays. Ctrl-C ends it.")];
+    lines.push("The entrance rotates its text with pages that made-up sensors feed.\n".into());
     lines.extend(demo.config.devices.iter().map(|(name, device)| format!("  {name:8} {}", device.kind.facts.title)));
     lines.push(format!("\nPage:   http://{}/\nBroker: {url}", demo.page));
 

@@ -20,7 +20,7 @@ pub const AGENT_ID: &str = "lobby";
 pub const GROUP: &str = "signs";
 
 const DISPLAYS: [Display; 5] = [
-    Display { name: "entrance", kind: "fontcard", baud: 115_200, keys: "width = 128\nheight = 32" },
+    Display { name: "entrance", kind: "fontcard", baud: 115_200, keys: include_str!("entrance.toml") },
     Display { name: "sign", kind: "eq2013", baud: 57600, keys: "width = 128\nheight = 32" },
     Display { name: "caption", kind: "ql62", baud: 9600, keys: "" },
     Display { name: "lcd", kind: "qdm12864", baud: 9600, keys: "replies = true" },
@@ -62,16 +62,17 @@ impl Demo {
         let page = free_address(web_port)?;
         let folder = tempfile::Builder::new().prefix("display2mqtt-demo-").tempdir();
         let folder = folder.context("can't make a temporary folder")?;
-        let outlets = DISPLAYS.iter().map(|_| Transport::pty()).collect::<Result<Vec<_>, _>>();
-        let outlets = outlets.context("can't open a pty")?;
-        let config = configure(broker, page, folder.path(), &outlets)?;
+        let transports = DISPLAYS.iter().map(|_| Transport::pty()).collect::<Result<Vec<_>, _>>();
+        let transports = transports.context("can't open a pty")?;
+        let config = configure(broker, page, folder.path(), &transports)?;
 
         let (sender, readings) = mpsc::channel(256);
-        for (display, transport) in DISPLAYS.iter().zip(outlets) {
+        for (display, transport) in DISPLAYS.iter().zip(transports) {
             simulate(display.name, &config.devices[display.name], transport, sender.clone());
         }
         let agent = Agent::start(config.clone()).await?;
         greet(agent.hub());
+        super::sensors::start(broker);
         wait_until(|| agent.hub().health().mqtt.connected).await.context("the agent can't reach the demo's broker")?;
         Ok(Demo { agent, config, page, readings, folder })
     }
@@ -118,9 +119,9 @@ async fn wait_until(is_ready: impl Fn() -> bool) -> Result<(), tokio::time::erro
     tokio::time::timeout(START_LIMIT, wait).await
 }
 
-fn configure(broker: SocketAddr, page: SocketAddr, folder: &Path, outlets: &[Transport]) -> anyhow::Result<Config> {
+fn configure(broker: SocketAddr, page: SocketAddr, folder: &Path, transports: &[Transport]) -> anyhow::Result<Config> {
     let (mut ports, mut devices) = (Table::new(), Table::new());
-    for (&Display { name, kind, baud, keys }, transport) in DISPLAYS.iter().zip(outlets) {
+    for (&Display { name, kind, baud, keys }, transport) in DISPLAYS.iter().zip(transports) {
         let endpoint = transport.endpoint()?.to_string();
         // A simulator on a busy machine answers later than a device would.
         let port = toml! { endpoint = endpoint baud = baud timeout_ms = 3000 };

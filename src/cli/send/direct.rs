@@ -40,7 +40,7 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
         device.profile.assets_dir = upload.parent().map(Into::into);
         fields.set_unless_given("file", upload.file_name().unwrap_or_default().to_string_lossy());
     }
-    device.poll_interval = None;
+    device.keep_quiet();
     config.ports.retain(|port, _| *port == device.port);
     config.devices = [(name.clone(), device)].into();
     for port in config.ports.values().filter(|port| matches!(port.endpoint, Endpoint::Serial(_))) {
@@ -56,6 +56,10 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;
     let report = run(&hub, request, fields.to_payload(), progress).await;
     let advice = hub.health().devices.remove(name).map(|device| device.config_advice).unwrap_or_default();
+    let is_paged = hub
+        .device(name)
+        .and_then(|mut view| view.state.remove("showing"))
+        .is_some_and(|showing| showing["fit"] == "paged");
     hub.stop().await;
 
     let mut report = report?;
@@ -63,6 +67,9 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     for warning in report.result.warnings.iter_mut().filter(|warning| advice.contains(warning)) {
         let mend = warning.rsplit("; ").next().unwrap_or_default();
         *warning = format!("the agent doesn't know of this change; {mend}");
+    }
+    if is_paged {
+        report.result.warnings.push("only the first screenful shows, since no agent is there to turn it".into());
     }
     if request.command == "notify" && report.result.error.is_none() {
         report.result.warnings.push("the notice stays, since no agent is there to end it".into());

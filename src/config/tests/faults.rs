@@ -113,7 +113,14 @@ fn a_fault_in_the_devices_of_a_port_is_named_once() {
 #[test]
 fn a_fault_in_live_values_is_named_once() {
     for (keys, fault) in [
-        ("values.a.topic = 't'", "template is missing"),
+        ("style.align = 'left'", "template is missing"),
+        ("pages.a = { template = '{{ b }}' }", "pages.a.template is not valid"),
+        ("pages.a = { text = 'x', colour = 'red' }", "did you mean color?"),
+        ("pages.a = { duration_s = 5 }", "exactly one of text, template and lines"),
+        ("pages.text.text = 'x'", "the name of the standing text"),
+        ("timers.a = { at = '22:00', command = 'brightnes' }", "did you mean brightness?"),
+        ("timers.a = { at = '22:00', command = 'brightness', params = 140 }", "0 to 100"),
+        ("timers.a = { at = '22:00', command = 'factory_reset' }", "needs allow"),
         ("template = '{{ b }}'; values.a.topic = 't'", "b is unknown"),
         ("template = '{{ a }}'; values.a = 't'", "values.a must be a table"),
         ("template = '{{ a }}'; values.a.topic = 't/+'", "without wildcards"),

@@ -5,9 +5,11 @@ mod life;
 mod model;
 mod notices;
 mod order;
+mod pages;
 mod rig;
 mod screen;
 mod stuck;
+mod timers;
 mod timing;
 
 const TEXT_TYPES: [&str; 4] = ["fontcard", "ql62", "qdm12864", "eq2013"];

@@ -27,6 +27,10 @@ struct Oracle {
     base: Option<(String, bool)>,
     notices: Vec<Notice>,
     is_off: bool,
+    /// A page of high priority, and one of low priority that holds while the value is 1.
+    high_page: Option<String>,
+    low_page: Option<String>,
+    is_value_set: bool,
 }
 
 impl Oracle {
@@ -45,6 +49,10 @@ impl Oracle {
         match (self.notices.first(), &self.base) {
             (top, _) if self.is_off && kind != "qdm12864" && !top.is_some_and(|top| top.is_high) => ("nothing", ""),
             (Some(top), _) => ("notice", &top.name),
+            _ if self.high_page.is_some() => ("page", self.high_page.as_ref().unwrap()),
+            (None, None | Some((_, true))) if self.is_value_set && self.low_page.is_some() => {
+                ("page", self.low_page.as_ref().unwrap())
+            }
             (None, Some((word, is_native))) => (if *is_native { "commands" } else { "text" }, word),
             (None, None) => ("nothing", ""),
         }
@@ -65,8 +73,13 @@ impl Trial {
         self.rig.submit("sign", command, payload);
     }
 
-    fn write_natively(&mut self, word: &str) {
+    fn clear(&mut self) {
         self.send("clear", json!({}));
+        (self.oracle.base, self.oracle.high_page, self.oracle.low_page) = (None, None, None);
+    }
+
+    fn write_natively(&mut self, word: &str) {
+        self.clear();
         match self.kind {
             "ql62" => self.send("set_still_caption", json!({"text": word})),
             "eq2013" => self.send("fill_zone", json!({"zone": 1, "text": word})),
@@ -101,20 +114,17 @@ impl Trial {
     fn act(&mut self, step: usize) {
         let word = format!("W{step}");
         let has_ordinary_notice = self.oracle.notices.iter().any(|notice| !notice.is_high);
-        match self.random.u8(..12) {
+        match self.random.u8(..17) {
             0 | 1 => {
                 // A font card's zones play on beside its text.
                 if self.oracle.base.as_ref().is_some_and(|(_, is_native)| *is_native) {
-                    self.send("clear", json!({}));
+                    self.clear();
                 }
                 let scroll = self.random.bool();
                 self.send("text", json!({"text": word, "scroll": scroll}));
                 self.oracle.base = Some((word, false));
             }
-            2 => {
-                self.send("clear", json!({}));
-                self.oracle.base = None;
-            }
+            2 => self.clear(),
             3 => {
                 self.write_natively(&word);
                 self.oracle.base = Some((word, true));
@@ -130,6 +140,22 @@ impl Trial {
                 self.send("power", json!({"on": !self.oracle.is_off}));
             }
             9..=11 => self.disturb(),
+            12 => {
+                self.send("set_page", json!({"page": "high", "lines": [word], "priority": "high"}));
+                self.oracle.high_page = Some(word);
+            }
+            13 => {
+                self.send("delete_page", json!({"page": "high"}));
+                self.oracle.high_page = None;
+            }
+            14 => {
+                self.send("set_page", json!({"page": "low", "text": word, "priority": "low", "when": "n == 1"}));
+                self.oracle.low_page = Some(word);
+            }
+            15 | 16 => {
+                self.oracle.is_value_set = !self.oracle.is_value_set;
+                self.history.push(format!("n is set: {}", self.oracle.is_value_set));
+            }
             _ => {}
         }
     }
@@ -151,6 +177,7 @@ impl Trial {
     }
 
     fn check(&mut self, end: Instant) {
+        self.rig.set_values(&[("n", if self.oracle.is_value_set { "1" } else { "unknown" })]);
         self.rig.run_until(end, |_| false);
         self.oracle.pass(2);
         let ((source, word), showing) = (self.oracle.reads(self.kind), self.rig.state("showing"));
@@ -169,7 +196,7 @@ impl Trial {
 fn the_sign_and_its_state_read_what_the_oracle_says() {
     let seeds = std::env::var("DISPLAY2MQTT_TEST_SEEDS").map_or(12, |count| count.parse().unwrap());
     for (seed, kind) in (0..seeds).flat_map(|seed| TEXT_TYPES.map(|kind| (seed, kind))) {
-        let rig = Rig::fast(kind, "poll_interval_s = 15");
+        let rig = Rig::fast(kind, "poll_interval_s = 15\nvalues.n.topic = 'n'");
         let history = vec![format!("seed {seed}")];
         let mut trial = Trial { kind, rig, oracle: Oracle::default(), random: Rng::with_seed(seed), history };
         for step in 0..40 {

@@ -10,7 +10,7 @@ fn notice(text: &str, seconds: u32, priority: &str) -> Value {
 }
 
 /// What shows half a second into each of the coming seconds.
-fn seconds(rig: &mut Rig, count: usize) -> String {
+pub fn seconds(rig: &mut Rig, count: usize) -> String {
     let look = |_| {
         rig.run(ms(500));
         let shown = rig.shown();

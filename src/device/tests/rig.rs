@@ -28,6 +28,7 @@ pub struct Rig {
     pub now: Instant,
     /// What the wall clock read at an instant.
     pub clock: (Instant, jiff::Timestamp),
+    pub zone: fn() -> Option<jiff::tz::TimeZone>,
     pub bus: Bus,
     pub line: SimulatedLine,
     pub config: Config,
@@ -41,6 +42,9 @@ pub struct Rig {
     /// With the time of each.
     pub results: BTreeMap<Ticket, (CommandResult, Instant)>,
     pub started: Vec<Ticket>,
+    pub timer_commands: Vec<String>,
+    /// While this is none, any trouble fails the test.
+    pub troubles: Option<Vec<String>>,
     pub availability: Vec<(String, bool)>,
     states: BTreeMap<(String, &'static str), Value>,
     /// As the hub would have stored them.
@@ -60,6 +64,7 @@ impl Rig {
         let mut rig = Rig {
             now,
             clock: (now, "2030-01-07T12:00:00Z".parse().unwrap()),
+            zone: || jiff::tz::TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").ok(),
             bus: Bus::new(&config.ports["bus"], now),
             line: SimulatedLine::new(config.devices.values().map(|device| Unit::new(device, now)).collect(), None),
             config,
@@ -69,6 +74,8 @@ impl Rig {
             exchanges: Vec::new(),
             results: BTreeMap::new(),
             started: Vec::new(),
+            timer_commands: Vec::new(),
+            troubles: None,
             availability: Vec::new(),
             states: BTreeMap::new(),
             memories: BTreeMap::new(),
@@ -112,7 +119,18 @@ impl Rig {
     }
 
     pub fn moment(&self) -> Moment {
-        Moment { clock: Clock { time: self.clock.1 + (self.now - self.clock.0) }, ..Moment::undated(self.now) }
+        Moment {
+            clock: Clock { time: self.clock.1 + (self.now - self.clock.0), zone: self.zone },
+            ..Moment::undated(self.now)
+        }
+    }
+
+    pub fn set_clock(&mut self, time: &str) {
+        self.clock = (self.now, time.parse().unwrap());
+    }
+
+    pub fn set_values(&mut self, values: &[(&str, &str)]) {
+        self.bus.device_mut("sign").unwrap().screen().set_values(values.iter().copied().collect());
     }
 
     pub fn set_link(&mut self, link: LinkState) {
@@ -234,7 +252,15 @@ impl Rig {
                     self.bus.handle_product(&device, number, work(), self.moment());
                     has_worked = true;
                 }
-                BusEvent::Device(DeviceEvent::Trouble(trouble)) => panic!("{device}: {trouble}"),
+                BusEvent::Device(DeviceEvent::Trouble(trouble)) => {
+                    self.troubles.as_mut().unwrap_or_else(|| panic!("{device}: {trouble}")).push(trouble);
+                }
+                BusEvent::Device(DeviceEvent::Timer(raw)) => {
+                    self.timer_commands.push(raw.command.clone());
+                    self.next_ticket += 1;
+                    self.bus.submit(self.next_ticket - 1, &raw, self.moment());
+                    has_worked = true;
+                }
                 BusEvent::Device(DeviceEvent::Remember) => {
                     self.memories.extend(self.bus.device(&device).map(|found| (device, json!(found.memory()))));
                 }

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::rig::{Rig, ms};
-use crate::device::{History, Retained, Status};
+use crate::device::{Device, History, Retained, Status};
 use crate::protocol::Code;
 
 fn card() -> Rig {
@@ -272,4 +272,18 @@ fn a_style_restyles_the_text_and_is_the_default_of_later_ones() {
     assert_eq!(rig.dot(120, 7), [0, 255, 0]);
     rig.deliver("text", json!({"text": "一 and more than fits on this small sign", "color": "red"}));
     assert_eq!(rig.command("set_style", json!({"overflow": "reject"})).error.unwrap().code, Code::TooLong);
+}
+
+/// The fixture must open whole in every later release, so never edit it.
+#[test]
+fn stored_notices_pages_and_timers_open_whole() {
+    let file: Value = serde_json::from_str(include_str!("../../../tests/fixtures/state-screen-v1.json")).unwrap();
+    let rig = Rig::fast("fontcard", "timers.night = { at = '22:00', command = 'brightness', params = 20 }");
+    let (stored, config) = (&file["devices"]["sign"], &rig.config);
+    let memory = serde_json::from_value(stored.clone()).unwrap();
+    let device = Device::new("sign", &config.devices["sign"], &config.ports["bus"], memory, rig.moment()).unwrap();
+    let again = json!(device.memory());
+    for (key, value) in stored.as_object().unwrap() {
+        assert_eq!(&again[key], value, "{key}");
+    }
 }

@@ -1,4 +1,4 @@
-//! Text made from values that arrive on other topics.
+//! Values that arrive on other topics, for a device's pages and its template.
 
 mod sign;
 mod values;
@@ -7,21 +7,25 @@ mod writer;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::{Rc, Weak};
+use std::time::Duration;
 
+use futures_util::future::LocalBoxFuture;
 use serde_json::json;
 
 use super::{Door, Shared};
 use crate::broker::Session;
 use crate::config::Config;
-use crate::hub::{Event, Hub, Listener, calling};
+use crate::hub::{DeviceView, Event, Hub, Listener, calling};
 use sign::Sign;
 
 /// The hub's note of the devices whose standing text came from a template. Without it, the last
 /// numbers would stand for ever once the template has left the config.
 const DEVICES_NOTE: &str = "live.devices";
 
+const WIND_DOWN_CHECK: Duration = Duration::from_millis(10);
+
 pub struct LiveDoor {
-    _signs: Rc<Signs>,
+    signs: Rc<Signs>,
 }
 
 impl Door for LiveDoor {
@@ -34,11 +38,30 @@ impl Door for LiveDoor {
             _listener: shared.hub.listen(calling(this, Signs::hub_event)),
         });
         signs.follow_config();
-        Ok(Some(LiveDoor { _signs: signs }))
+        Ok(Some(LiveDoor { signs }))
     }
 
     fn is_outdated(old: &Config, new: &Config) -> bool {
         old.mqtt != new.mqtt
+    }
+
+    /// A stopped agent can't take a number or a clock off a sign, so that is done now.
+    fn wind_down(&self) -> LocalBoxFuture<'_, ()> {
+        let Signs { hub, by_device, .. } = &*self.signs;
+        let mut changing = Vec::new();
+        for DeviceView { name, .. } in hub.devices() {
+            let is_changing = by_device.borrow().get(&name).is_some_and(Sign::wind_down);
+            if hub.wind_down(&name) || is_changing {
+                changing.push(name);
+            }
+        }
+        let is_behind =
+            |name: &String| by_device.borrow().get(name).is_some_and(Sign::is_running) || hub.is_catching_up(name);
+        Box::pin(async move {
+            while changing.iter().any(is_behind) {
+                tokio::time::sleep(WIND_DOWN_CHECK).await;
+            }
+        })
     }
 }
 
@@ -65,11 +88,14 @@ impl Signs {
                 Some(sign) if sign.config == view.config => Some(sign),
                 former => Sign::start(&self.hub, &self.session, &view, former.as_ref()),
             };
-            if let Some(sign) = sign {
+            if view.config.live.as_ref().is_some_and(|live| live.template.is_some()) {
                 noted.insert(view.name.clone());
-                self.by_device.borrow_mut().insert(view.name, sign);
             } else if noted.remove(&view.name) {
                 writer::blank(&self.hub, &view);
+            }
+            if let Some(sign) = sign {
+                sign.repeat_values();
+                self.by_device.borrow_mut().insert(view.name, sign);
             }
         }
         self.hub.set_note(DEVICES_NOTE, json!(noted));

@@ -81,6 +81,13 @@ impl ValueStore {
         self.held.iter().map(|(name, held)| (name.clone(), held.payload.clone())).collect()
     }
 
+    /// Forgets the values that have a time limit, and tells whether there were any.
+    pub fn forget_perishable(&mut self) -> bool {
+        let count = self.held.len();
+        self.held.retain(|_, held| held.stale_at.is_none());
+        self.held.len() < count
+    }
+
     pub fn next_expiry(&self) -> Option<Instant> {
         self.held.values().filter_map(|held| held.stale_at).min()
     }

@@ -5,9 +5,6 @@
 //! MiniJinja parses a template and supplies its operators, filters and tests, and the syntax tree is
 //! walked here, where a value without a sure meaning becomes the placeholder.
 
-// Until pages use conditions and the time.
-#![allow(dead_code)]
-
 mod builtins;
 mod check;
 mod clock;

@@ -137,6 +137,11 @@ impl Step {
     }
 }
 
+/// The file that `upload_batch` makes of these `commands`.
+pub async fn compile_commands(cx: &Card, commands: &Value) -> Result<Vec<u8>, Error> {
+    compile_file(cx, parse(commands)?).await
+}
+
 async fn compile_file(cx: &Card, steps: Vec<Step>) -> Result<Vec<u8>, Error> {
     let has_text = steps.iter().any(|step| step.command == "text");
     let screen = if has_text { settings::screen(cx).await? } else { Area::default() };

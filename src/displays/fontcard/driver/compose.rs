@@ -1,6 +1,8 @@
 //! Text that one frame can't show: fields in their own places and colours, and characters that the card's font
 //! lacks, which are drawn as points. Only what has changed is sent, so that the rest doesn't flicker.
 
+use std::time::Duration;
+
 use super::Card;
 use super::codec::Counted;
 use super::drawing::{DrawPoints, DrawText, MAX_POINTS};
@@ -12,6 +14,10 @@ use crate::charset;
 use crate::protocol::color::Color;
 use crate::protocol::{Error, Rect};
 use crate::screen::layout::{Geometry, Row};
+
+/// A card can restart unnoticed, and would then show only the parts that change. So after this long, a change draws
+/// the others again too, in place.
+const TRUST: Duration = Duration::from_secs(60);
 
 #[derive(Clone, PartialEq)]
 pub struct Item {
@@ -61,7 +67,11 @@ pub async fn draw(cx: &Card, items: &[Item]) -> Result<(), Error> {
         send(cx, Clear {}).await?;
     }
     let former = former.filter(|_| !items.is_empty()).unwrap_or_default();
-    let mut new: Vec<_> = items.iter().filter(|item| !former.contains(item)).collect();
+    let is_whole = cx.driver().composed_whole_at.is_none_or(|then| cx.now() >= then + TRUST);
+    let mut new: Vec<_> = items.iter().filter(|item| is_whole || !former.contains(item)).collect();
+    if new.len() == items.len() {
+        cx.driver().composed_whole_at = Some(cx.now());
+    }
     let gone: Vec<_> = former.iter().filter(|item| !items.contains(item)).collect();
     if new.is_empty() && gone.is_empty() {
         // A result of `confirmed` should mean that the card has answered.

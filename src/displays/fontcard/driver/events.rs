@@ -132,10 +132,10 @@ pub struct StartEvent {
 #[derive(Serialize, BinRead)]
 #[br(import(charset: Charset))]
 pub struct IdleEvent {
-    enabled: Flag,
-    after_s: u32,
+    pub enabled: Flag,
+    pub after_s: u32,
     #[br(args(charset))]
-    batches: Batches,
+    pub batches: Batches,
 }
 
 #[derive(Serialize, BinRead)]

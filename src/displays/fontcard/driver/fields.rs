@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::charset::Charset;
+pub use crate::protocol::calendar::{Day, TimeOfDay};
 use crate::protocol::color::{Color, Palette};
 use crate::protocol::standard::Align;
 use crate::protocol::{Error, Rect};
@@ -208,44 +209,6 @@ impl TryFrom<String> for LocalTime {
             format!("\"{}\" is not a local date and time such as 2030-01-31T18:00:00", crate::schema::excerpt(&text))
         })
     }
-}
-
-/// A time of day, such as `07:30`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
-#[serde(try_from = "String", into = "String")]
-#[schemars(with = "String")]
-pub struct TimeOfDay {
-    pub hour: u8,
-    pub minute: u8,
-}
-
-impl TryFrom<String> for TimeOfDay {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        match text.split_once(':').map(|(hour, minute)| (hour.parse(), minute.parse())) {
-            Some((Ok(hour @ 0..24), Ok(minute @ 0..60))) => Ok(TimeOfDay { hour, minute }),
-            _ => Err(format!("\"{}\" is not a time of day such as 07:30", crate::schema::excerpt(&text))),
-        }
-    }
-}
-
-impl From<TimeOfDay> for String {
-    fn from(time: TimeOfDay) -> String {
-        format!("{:02}:{:02}", time.hour, time.minute)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Day {
-    Mon,
-    Tue,
-    Wed,
-    Thu,
-    Fri,
-    Sat,
-    Sun,
 }
 
 #[derive(Clone, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]

@@ -173,6 +173,9 @@ async fn send_now(cx: &Card, packet: Packet) -> Result<Option<Answer<Vec<u8>>>, 
         result = transmit(cx, packet).await;
     }
     cx.driver().doubts.note(query, &result, cx.now());
+    if matches!(result, Ok(Some(_))) {
+        super::offline::note_answer(cx);
+    }
     result
 }
 

@@ -19,6 +19,7 @@ mod image_file;
 mod inventory;
 mod link;
 mod lookup;
+mod offline;
 mod packets;
 mod panel;
 mod pens;
@@ -105,6 +106,8 @@ pub struct Settings {
     /// The height of the card's font in dots; asked of the card when absent.
     #[schemars(range(min = 1))]
     font_size: Option<u8>,
+    /// What the card shows by itself when the agent is gone.
+    offline: Option<offline::Offline>,
     /// Sends the standing content again at this interval; 0 means never.
     #[schemars(range(max = 86400))]
     repaint_interval_s: u32,
@@ -130,6 +133,7 @@ impl Default for Settings {
             clear_before_text: false,
             draw_missing: true,
             font_size: None,
+            offline: None,
             repaint_interval_s: 0,
             slowness: effects::USUAL_SLOWNESS,
             read_brightness: true,
@@ -162,10 +166,12 @@ pub struct Fontcard {
     /// The current brightness as last set or seen. A card that has lost it has restarted.
     brightness: Option<u16>,
     changes: changes::Changes,
+    offline: offline::Watch,
     pens: pens::Pens,
     playing: playing::Playing,
     /// What the last text drew, if it was composed of several frames and nothing has touched it since.
     composed: Option<Vec<compose::Item>>,
+    composed_whole_at: Option<Instant>,
     /// This is the copy on which an arriving command is tried.
     is_trial: bool,
     scroller: scroller::Scroller,
@@ -242,6 +248,7 @@ impl Driver for Fontcard {
             Entry::of::<Self, Brightness>(),
             Entry::of::<Self, power::GetStatus>(),
             Entry::of::<Self, clock::SyncClock>(),
+            Entry::of::<Self, offline::SyncOffline>(),
             Entry::of::<Self, inventory::ListFonts>(),
             Entry::of::<Self, inventory::ListImages>(),
             Entry::of::<Self, inventory::ListBatches>(),
@@ -270,7 +277,7 @@ impl Driver for Fontcard {
             polls.extend(facts.map(|command| (command, Cadence::Once)));
             let is_doubted = self.doubts.holds(settings::GetFlashFree::CODES[0]);
             polls.push(("get_flash_free", if is_doubted { Cadence::Every(lookup::REST) } else { Cadence::Often }));
-            let inventories = ["list_zones", "list_fonts", "get_font", "list_images", "list_batches"];
+            let inventories = ["list_zones", "list_fonts", "get_font", "list_images", "list_batches", "sync_offline"];
             polls.extend(inventories.map(|command| (command, Cadence::Once)));
             polls.extend(self.settings.set_clock.then_some(("sync_clock", Cadence::Every(clock::CHECK_INTERVAL))));
         }
@@ -323,6 +330,10 @@ impl Driver for Fontcard {
         let Fontcard { locale, replies, size, .. } = *self;
         let (settings, pens) = (self.settings.clone(), self.pens.clone());
         Fontcard { settings, locale, replies, size, pens, is_trial: true, ..Fontcard::default() }
+    }
+
+    fn longest_silence(&self) -> Option<Duration> {
+        self.settings.offline.as_ref().map(|offline| Duration::from_secs(offline.after_s.into()))
     }
 
     fn repaint_interval(&self) -> Option<Duration> {

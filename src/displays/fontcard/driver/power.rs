@@ -112,7 +112,7 @@ impl Schedule {
     fn last_switch_is_off(&self, time: DateTime) -> bool {
         let days = self.days.bits();
         let applies_today = days == 0 || days >> time.weekday().to_monday_zero_offset() & 1 == 1;
-        let now = TimeOfDay { hour: time.hour() as u8, minute: time.minute() as u8 };
+        let now = TimeOfDay::of(time);
         let last_today = [self.on_at, self.off_at].into_iter().filter(|at| applies_today && *at <= now).max();
         last_today.unwrap_or(self.on_at.max(self.off_at)) == self.off_at
     }

@@ -13,7 +13,7 @@ use super::{Card, settings, text};
 use crate::protocol::{Code, Effect, Error, Purpose};
 
 /// The zones that take a text program on every card. Users start from 1, so we start from the other end.
-const SCROLL_ZONES: [u16; 3] = [3, 2, 1];
+pub const SCROLL_ZONES: [u16; 3] = [3, 2, 1];
 
 /// Where scrolling text plays.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]

@@ -24,8 +24,9 @@ use crate::screen::layout::{Geometry, Layout, Options, Piece, Scrolling};
 pub const TARGET: &str = "screen/text";
 /// The height of the glyphs that are drawn as points.
 const GLYPH_DOTS: u32 = 16;
-/// No panel is likely to move text faster than a dot in this many milliseconds.
-const FASTEST_STEP_MS: u16 = 10;
+/// The manual gives no unit for slowness. Real signs use 2 to 5, which suggests hundredths of a second a dot. A card
+/// that is configured with this much or more must count milliseconds.
+const SLOWNESS_IN_MS: u16 = 15;
 
 /// Shows text on the whole screen in place of the old, without writing flash.
 #[derive(Deserialize, JsonSchema)]
@@ -102,7 +103,8 @@ impl Text {
         can_scroll: bool,
     ) -> Result<Plan, Error> {
         let (font, font_size) = pens::font_that_fits(cx, self.look.font, screen.height.into())?;
-        let step_ms = self.slowness(cx).max(FASTEST_STEP_MS);
+        let unit_ms = if cx.driver().settings.slowness < SLOWNESS_IN_MS { 10 } else { 1 };
+        let step_ms = u32::from(self.slowness(cx).max(1)) * unit_ms;
         let scrolling =
             Scrolling { max_bytes: MAX_TEXT_BYTES, speed: 1000.0 / f64::from(step_ms), distance: screen.width.into() };
         let draws = may_draw && cx.driver().settings.draw_missing;
@@ -240,7 +242,8 @@ impl Command<Fontcard> for Text {
         }
         self.show(&cx, screen).await?;
         // Nearly every card's font is the assumed one, so the first text doesn't wait for the question.
-        if !self.text.is_empty() && pens::learn_font(&cx, self.look.font).await? {
+        let is_blank = cx.driver().playing.text_areas.is_empty();
+        if !is_blank && pens::learn_font(&cx, self.look.font).await? {
             self.show(&cx, screen).await?;
         }
         playing::warn_if_hidden(&cx).await?;

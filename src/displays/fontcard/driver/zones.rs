@@ -261,6 +261,9 @@ pub fn note_change(cx: &Card) {
 
 fn note_users_zone(cx: &Card, Zone(zone): Zone, shape: Shape) {
     note_text_gone(cx, Zone(zone).into());
+    if shape.save.0 {
+        super::offline::note_saved_zone(cx);
+    }
     let mut card = cx.driver();
     card.users_zones.insert(zone);
     card.playing.zones.entry(zone).or_default().area = shape.area.into();

@@ -273,6 +273,11 @@ impl Model for Card {
         self.quirks.switches()
     }
 
+    fn entry_time(&self) -> std::time::Duration {
+        const USUAL_MS_A_DOT: u64 = 30;
+        std::time::Duration::from_millis(u64::from(self.screen.dots.width()) * USUAL_MS_A_DOT)
+    }
+
     fn baud(&self) -> Option<u32> {
         self.settings.is_line_set.then_some(self.settings.baud)
     }

@@ -335,8 +335,8 @@ fn a_long_line_runs_on_and_a_final_line_break_is_dropped() {
     let rows = format!("{}{} D3 AD{}", " BB B6".repeat(9), " A1 A1".repeat(7), " A1 A1".repeat(7));
     assert_eq!(unit.ok("text", json!("欢".repeat(9) + "\n迎")).frames(), [format!("5A 5B 00 32 00 30{rows}")]);
     assert_eq!(unit.ok("text", json!("欢\r\n")).frames(), ["5A 5B 00 32 00 02 BB B6"]);
-    unit.ok("text", json!("x".repeat(32) + "\n"));
-    unit.ok("text", json!("1\n2\n3\n4\n5"));
+    unit.ok("set_still_caption", json!("x".repeat(32) + "\n"));
+    unit.ok("set_still_caption", json!("1\n2\n3\n4\n5"));
     assert_eq!(unit.state()["text"], "1 2 3 4 5");
 }
 
