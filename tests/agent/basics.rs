@@ -16,7 +16,8 @@ fn text_reaches_every_display_and_status_comes_back_retained() {
     ] {
         let result = site.command(device, "text", "欢迎 21°C");
         assert_eq!((&result["device"], &result["status"]), (&json!(device), &json!(status)), "{result}");
-        site.line(device).until(0, |state| state["text"].as_str().unwrap().replace(' ', "") == shown.replace(' ', ""));
+        site.line(device)
+            .until(0, |state| state["text"].as_str().unwrap().replace([' ', '\n'], "") == shown.replace(' ', ""));
         site.until(&format!("{device}/state/display"), |state| state["text"] == "欢迎 21°C");
     }
     let caption = "5A 5B 00 32 00 0E BB B6 D3 AD A1 A1 A3 B2 A3 B1 A1 E3 A3 C3";
@@ -42,7 +43,7 @@ fn bad_input_is_rejected_with_its_cause_and_writes_nothing() {
         ("caption", "text", r#"{"text": "oops"#, "invalid_payload", "not valid JSON"),
         ("caption", "text", r#"{"txet": "a"}"#, "invalid_parameter", "did you mean text?"),
         ("caption", "text", r#"{"text": "😀", "strict": true}"#, "invalid_parameter", "😀"),
-        ("caption", "text", &long, "too_long", "32"),
+        ("caption", "set_still_caption", &long, "too_long", "32"),
         ("caption", "brightness", "140", "invalid_parameter", "percent must be 0 to 100, got 140"),
         ("caption", "brightnes", "1", "unknown_command", "did you mean brightness?"),
         ("caption", "reboot", "", "invalid_payload", "send at least {}"),

@@ -86,7 +86,8 @@ fn a_paged_text_whose_number_keeps_changing_still_turns() {
 fn a_font_card_draws_what_its_font_lacks_and_redraws_only_what_changes() {
     let mut rig = Rig::fast("fontcard", "poll_interval_s = 3600");
     rig.deliver("set_brush_color", "blue");
-    for text in ["Müller café", "12 zł 5 € ↗", "한국어 駅", "Καλημέρα"] {
+    for text in ["Müller café", "12 zł 5 € ↗", "한국어 駅", "Καλώς ήρθατε", "Вхід зачинено"]
+    {
         assert_eq!(rig.deliver("text", text).warnings, [""; 0]);
         assert_eq!(rig.lines(), [text]);
     }

@@ -16,6 +16,8 @@ pub struct Geometry {
     pub aligns_wide: bool,
     /// By how much glyphs are enlarged, where the device can draw those that its font lacks.
     pub drawing_scale: Option<u32>,
+    /// All Greek and Cyrillic letters are drawn, also those that the font has.
+    pub draws_alphabets: bool,
     pub scrolling: Option<Scrolling>,
 }
 
@@ -40,19 +42,25 @@ impl Geometry {
             is_grid: true,
             aligns_wide: false,
             drawing_scale,
+            draws_alphabets: false,
             scrolling,
         }
     }
 
     pub fn is_drawn(&self, c: char) -> bool {
-        self.drawing_scale.is_some() && !c.is_ascii() && charset::is_drawn(c, self.rules.charset)
+        let is_chosen = self.draws_alphabets && is_greek_or_cyrillic(c);
+        self.drawing_scale.is_some() && (is_chosen || charset::is_drawn(c, self.rules.charset))
+    }
+
+    /// The font's own Greek and Cyrillic letters are twice as wide as drawn ones, and a word of both falls apart.
+    pub(super) fn for_text(self, mut text: impl Iterator<Item = char>) -> Geometry {
+        Geometry { draws_alphabets: text.any(|c| is_greek_or_cyrillic(c) && self.is_drawn(c)), ..self }
     }
 
     pub fn advance(&self, c: char) -> u32 {
-        match self.drawing_scale.filter(|_| self.is_drawn(c)).zip(charset::glyph(c).filter(|_| !c.is_ascii())) {
-            Some((scale, glyph)) => scale * u32::from(glyph.width),
-            None => self.bytes(c) * self.narrow,
-        }
+        let drawn = self.drawing_scale.filter(|_| self.is_drawn(c));
+        let width = drawn.and_then(|scale| Some(scale * u32::from(charset::glyph(c)?.width)));
+        width.unwrap_or(self.bytes(c) * self.narrow)
     }
 
     /// In the device's own font.
@@ -79,4 +87,8 @@ impl Geometry {
             false => 1,
         }
     }
+}
+
+fn is_greek_or_cyrillic(c: char) -> bool {
+    ('\u{370}'..='\u{52F}').contains(&c)
 }

@@ -35,6 +35,8 @@ pub struct Options {
 pub struct Layout {
     /// The rows of one screenful, or the single row that scrolls.
     pub rows: Vec<Row>,
+    /// As it applies to this text.
+    pub geometry: Geometry,
     pub shown: Shown,
     pub warnings: Vec<String>,
     pub substitutions: Vec<Substitution>,
@@ -70,8 +72,8 @@ impl Layout {
     }
 
     /// The rows with line breaks between them, for a device that aligns them itself.
-    pub fn text(&self, geometry: &Geometry) -> String {
-        self.rows.iter().map(|row| row.text(geometry.space())).collect::<Vec<_>>().join("\n")
+    pub fn text(&self) -> String {
+        self.rows.iter().map(|row| row.text(self.geometry.space())).collect::<Vec<_>>().join("\n")
     }
 }
 
@@ -82,6 +84,8 @@ pub fn lay_out(lines: &[Vec<Field>], geometry: &Geometry, options: Options, scre
         return Err(Error::too_long("the text", length, MAX_CHARACTERS, "characters"));
     }
     let text = Text::new(lines, geometry, geometry.drawing_scale.is_some());
+    let own = text.geometry;
+    let geometry = &own;
     if options.scroll && geometry.scrolling.is_some() && !text.is_empty() {
         return scroll(lines, geometry);
     }
@@ -147,18 +151,19 @@ fn scroll(lines: &[Vec<Field>], geometry: &Geometry) -> Result<Layout, Error> {
 }
 
 /// A text in the characters that the device shows.
-struct Text<'a> {
+struct Text {
     lines: Vec<Vec<Adapted>>,
     substitutions: Vec<Substitution>,
-    geometry: &'a Geometry,
+    geometry: Geometry,
 }
 
-impl<'a> Text<'a> {
-    fn new(lines: &[Vec<Field>], geometry: &'a Geometry, draws: bool) -> Self {
+impl Text {
+    fn new(lines: &[Vec<Field>], geometry: &Geometry, draws: bool) -> Self {
         let mut substitutions = Vec::new();
         let mut adapt = |field| Adapted::new(field, geometry, draws, &mut substitutions);
         let lines = lines.iter().map(|line| line.iter().map(&mut adapt).collect()).collect();
-        Text { lines, substitutions, geometry }
+        let text = Text { lines, substitutions, geometry: *geometry };
+        Text { geometry: geometry.for_text(text.chars()), ..text }
     }
 
     fn chars(&self) -> impl Iterator<Item = char> {
@@ -179,7 +184,7 @@ impl<'a> Text<'a> {
 
     fn still(self, rows: Vec<Row>, fit: Fit) -> Layout {
         let shown = Shown { lines: self.read(&rows), fit, screen: 0, screens: 1, reading_time: Duration::ZERO };
-        Layout { rows, shown, warnings: Vec::new(), substitutions: self.substitutions }
+        Layout { rows, geometry: self.geometry, shown, warnings: Vec::new(), substitutions: self.substitutions }
     }
 
     fn paged(self, rows: Vec<Row>, screen: usize) -> Layout {
@@ -218,7 +223,7 @@ impl<'a> Text<'a> {
     }
 
     fn refusal(&self, rows: &[Row]) -> Error {
-        let Geometry { width, rows: count, .. } = *self.geometry;
+        let Geometry { width, rows: count, .. } = self.geometry;
         let room = format!(
             "{count} {} of {} characters",
             if count == 1 { "row" } else { "rows" },

@@ -254,7 +254,7 @@ fn the_display_state_changes_only_on_delivery() {
     site.line("caption").unplug();
     site.until("caption/availability", |state| state == "offline");
     assert_eq!(ending(&site.command("caption", "text", "kept")), "failed port_unavailable");
-    assert_eq!(site.command("caption", "text", "字".repeat(99))["status"], "rejected");
+    assert_eq!(site.command("caption", "text", "字".repeat(1201))["status"], "rejected");
     assert_eq!(site.client.all(&Site::topic("caption/state/display")), [json!({"text": "shown"})]);
     site.line("caption").plug_in();
     site.line("caption").shows(0, "kept");

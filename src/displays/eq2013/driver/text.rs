@@ -87,6 +87,7 @@ fn geometry(cx: &Cx<Eq2013>, style: Style) -> Geometry {
         is_grid: true,
         aligns_wide: false,
         drawing_scale: None,
+        draws_alphabets: false,
         scrolling: Some(Scrolling { max_bytes: MOST_TEXT_BYTES, speed, distance: panel.width.into() }),
     }
 }

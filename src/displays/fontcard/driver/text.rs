@@ -47,7 +47,6 @@ pub struct Text {
 /// A text laid out for this card.
 struct Plan {
     layout: Layout,
-    geometry: Geometry,
     screen: Area,
     /// With the font that fits the panel.
     look: Look,
@@ -116,12 +115,13 @@ impl Text {
             is_grid: false,
             aligns_wide: false,
             drawing_scale: Some(font_size / GLYPH_DOTS).filter(|scale| draws && *scale > 0),
+            draws_alphabets: false,
             scrolling: can_scroll.then_some(scrolling),
         };
         let text = if self.look.single_line { &self.text.lines().collect::<Vec<_>>().join(" ") } else { &self.text };
         let options = Options { align: self.look.placement.align, overflow, scroll: self.scroll };
         let layout = Layout::for_command(cx, Field::plain(text), &geometry, options)?;
-        Ok(Plan { layout, geometry, screen, look: Look { font, ..self.look }, font_size })
+        Ok(Plan { layout, screen, look: Look { font, ..self.look }, font_size })
     }
 
     async fn show(&self, cx: &Card, screen: Area) -> Result<(), Error> {
@@ -150,7 +150,7 @@ impl Text {
             look: Look { single_line: true, ..plan.look },
             arrival: Arrival { entry: TextEntry::MoveLeft, entry_slowness: self.slowness(cx), hold_s: Seconds(0.0) },
             departure: Departure { exit: TextExit::MoveLeft, exit_slowness: self.slowness(cx), times: None },
-            text: Counted(plan.layout.text(&plan.geometry)),
+            text: Counted(plan.layout.text()),
         };
         PlayText { zone: Zones::ALL, save: Save(false), body }
     }
@@ -163,7 +163,7 @@ async fn cover(cx: &Card) -> Result<(), Error> {
 
 /// The card takes no text of zero bytes.
 fn one_frame(cx: &Card, plan: &Plan) -> Result<Packet, Error> {
-    match plan.layout.text(&plan.geometry) {
+    match plan.layout.text() {
         text if text.is_empty() => compile(&Clear {}, cx),
         text => compile(&DrawText { area: plan.screen, look: plan.look, text: Counted(text) }, cx),
     }
@@ -176,11 +176,15 @@ enum Drawing {
 
 async fn show_still(cx: &Card, plan: &Plan) -> Result<(), Error> {
     let mut pieces = plan.layout.rows.iter().flat_map(|row| &row.pieces);
-    let has_drawn = pieces.any(|piece| piece.text.chars().any(|c| plan.geometry.is_drawn(c)));
+    let has_drawn = pieces.any(|piece| piece.text.chars().any(|c| plan.layout.geometry.is_drawn(c)));
     let drawing = match has_drawn || cx.text_request().lines.is_some() {
-        true => {
-            Drawing::Items(compose::items(&plan.layout.rows, &plan.geometry, plan.look, plan.top(), plan.font_size))
-        }
+        true => Drawing::Items(compose::items(
+            &plan.layout.rows,
+            &plan.layout.geometry,
+            plan.look,
+            plan.top(),
+            plan.font_size,
+        )),
         false => Drawing::Frame(one_frame(cx, plan)?),
     };
     cover(cx).await?;

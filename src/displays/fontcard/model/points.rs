@@ -4,11 +4,14 @@
 
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
 use crate::charset::{self, Glyph};
 use crate::sim::{Piece, Reading, Rect};
 
+const GREEK: RangeInclusive<char> = '\u{386}'..='\u{3CE}';
+const CYRILLIC: RangeInclusive<char> = '\u{400}'..='\u{45F}';
 const GLYPH_HEIGHT: i32 = 16;
 const LARGEST_SCALE: i32 = 8;
 /// A full stop has this many dots. Fewer are taken for a drawing.
@@ -62,10 +65,16 @@ impl Points {
         let mut characters = Vec::new();
         loop {
             let strips = matches.chunk_by(|a, b| (a.cell.y, a.cell.height) == (b.cell.y, b.cell.height));
-            let Some((_, row)) = strips.map(best_row).max_by_key(|(score, _)| *score) else { return characters };
+            let Some((_, row)) = strips.map(best_row).max_by_key(|(score, _)| *score) else { break };
             matches.retain(|other| !row.iter().any(|found| found.cell.touches(other.cell)));
-            characters.extend(row.iter().map(|found| Piece::new(found.c, found.cell)));
+            characters.extend(row.iter().map(|found| (found.c, found.cell)));
         }
+        // A reader takes a letter that several alphabets have for one of the alphabet around it.
+        let alphabet =
+            [GREEK, CYRILLIC].into_iter().find(|letters| characters.iter().any(|(c, _)| letters.contains(c)));
+        let twin =
+            |c: char| alphabet.clone()?.find(|other| c.is_alphabetic() && charset::glyph(*other) == charset::glyph(c));
+        characters.iter().map(|(c, cell)| Piece::new(twin(*c).unwrap_or(*c), *cell)).collect()
     }
 
     /// Every cell that holds exactly one glyph, by row and then from the left.
