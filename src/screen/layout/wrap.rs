@@ -33,10 +33,10 @@ fn cuts(text: &[char]) -> Vec<Cut> {
     let mut cuts: Vec<_> = string.char_indices().map(cut).collect();
     // The rules let Korean break anywhere, but signs keep its words whole.
     for (index, pair) in text.windows(2).enumerate() {
-        if pair.iter().all(|c| ('가'..='힣').contains(c))
-            || pair.iter().all(|c| "〇零一二三四五六七八九十百千万亿".contains(*c))
-        {
+        if pair.iter().all(|c| ('가'..='힣').contains(c)) {
             cuts[index + 1] = Cut::Unit;
+        } else if pair.iter().all(|c| "〇零一二三四五六七八九十百千万亿".contains(*c)) {
+            cuts[index + 1] = Cut::Digits;
         } else if pair[0] == ' ' && pair[1] != ' ' {
             cuts[index + 1] = cuts[index + 1].min(Cut::Unit);
         }
