@@ -24,7 +24,7 @@ struct Timer {
     key: String,
     config: config::Timer,
     raw: RawCommand,
-    /// None for a one-shot.
+    /// None for a one-shot, and for a page with a lifetime.
     standing: Option<CheckedCommand>,
 }
 
@@ -40,8 +40,12 @@ impl Timers {
         let timer = |(name, timer): (&String, &config::Timer)| {
             let raw = RawCommand::new(device, &timer.command, timer.payload(name));
             let checked = config.kind.entry(&timer.command).and_then(|entry| payload::parse(entry, &raw.payload).ok());
-            let standing =
-                checked.map(|(checked, _)| checked).filter(|checked| checked.entry.spec.kind == Kind::Standing);
+            // What ends by itself would begin anew if it were caught up with.
+            let ends = serde_json::from_slice::<serde_json::Value>(&raw.payload)
+                .is_ok_and(|params| params["lifetime_s"].as_f64().is_some_and(|seconds| seconds > 0.0));
+            let standing = checked
+                .map(|(checked, _)| checked)
+                .filter(|checked| checked.entry.spec.kind == Kind::Standing && !ends);
             let keys = serde_json::to_vec(timer).unwrap_or_default();
             Timer { key: format!("{name}/{:08x}", checksum(name, &keys)), config: timer.clone(), raw, standing }
         };

@@ -85,3 +85,14 @@ fn timers_keep_to_their_days_and_wait_for_a_clock_that_is_set() {
         rig.zone = zone;
     }
 }
+
+#[test]
+fn a_page_with_a_lifetime_is_set_on_time_or_not_at_all() {
+    let params = "{ page = 'x', text = 'Happy', lifetime_s = 600 }";
+    let mut rig = Rig::fast("ql62", &format!("timers.a = {{ at = '02:30', command = 'set_page', params = {params} }}"));
+    rig.run(ms(3000));
+    assert_eq!(rig.timer_commands.len(), 0);
+    rig.set_clock("2030-01-09T01:29:55Z");
+    rig.run(ms(7000));
+    assert_eq!(rig.shown(), "Happy");
+}
