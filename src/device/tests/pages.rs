@@ -236,3 +236,16 @@ fn an_idle_event_that_a_user_has_set_stays() {
     assert_eq!(rig.deliver("get_idle_event", "").data.unwrap()["batches"], json!(["mine"]));
     assert!(rig.troubles.unwrap()[0].contains("delete_idle_event"));
 }
+
+#[test]
+fn a_value_that_goes_stale_leaves_a_scrolling_page_within_the_pass() {
+    let page = "pages.a.template = 'There are now exactly {{ n }} free spaces in the harbour car park today'";
+    let mut rig = Rig::fast("fontcard", &format!("{VALUE}{page}"));
+    rig.set_values(&[("n", "12")]);
+    rig.run(ms(120_000));
+    for (value, reads) in [(&[("n", "13")][..], "exactly 13 free"), (&[], "exactly -- free")] {
+        rig.set_values(value);
+        rig.run(ms(2000));
+        assert!(rig.lines().concat().contains(reads), "{:?}", rig.lines());
+    }
+}

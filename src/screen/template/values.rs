@@ -16,6 +16,11 @@ const MOST_MERGED_BYTES: usize = 128 * 1024;
 pub struct Values(Arc<BTreeMap<String, Payload>>);
 
 impl Values {
+    /// Whether one of these values is stale or missing among the newer ones.
+    pub fn loses_any_in(&self, newer: &Values) -> bool {
+        self.0.keys().any(|name| !newer.0.contains_key(name))
+    }
+
     pub(super) fn get(&self, name: &str) -> Option<&Value> {
         self.0.get(name).map(|payload| &payload.0)
     }
