@@ -89,6 +89,8 @@ impl Agent {
         );
         // The doors go first: only they can still fail, and they then leave everything as it was.
         self.doors.reconfigure(&self.config, &new).await?;
+        let removed = self.config.devices.keys().filter(|name| !new.devices.contains_key(*name));
+        self.doors.wind_down(removed.cloned().collect()).await;
         self.hub.configure(&new).await.map_err(anyhow::Error::msg)?;
         self.config = new;
         Ok(())
@@ -96,7 +98,8 @@ impl Agent {
 
     async fn stop(mut self) {
         tracing::info!("stopping");
-        self.doors.wind_down().await;
+        self.doors.stop_receiving();
+        self.doors.wind_down(self.config.devices.keys().cloned().collect()).await;
         self.hub.stop().await;
         let (saved, ()) = tokio::join!(tokio::time::timeout(CLOSE_TIMEOUT, self.hub.save()), self.doors.close());
         if saved.is_err() {

@@ -41,8 +41,8 @@ trait Door: 'static {
     /// The agent is about to stop, and wants no further command.
     fn stop_receiving(&self) {}
 
-    /// Submits what the displays should be left with, and waits for that to show.
-    fn wind_down(&self) -> LocalBoxFuture<'_, ()> {
+    /// Submits what these devices should be left with, and waits for that to show.
+    fn wind_down(&self, _devices: Vec<String>) -> LocalBoxFuture<'_, ()> {
         async {}.boxed_local()
     }
 
@@ -137,11 +137,15 @@ impl Doors {
         self.slots.iter().flat_map(|slot| &slot.door).all(|door| door.is_moving())
     }
 
-    /// Takes no further command, and gives the displays their last texts.
-    pub async fn wind_down(&self) {
-        let doors = || self.slots.iter().flat_map(|slot| &slot.door);
-        doors().for_each(|door| door.stop_receiving());
-        drop(tokio::time::timeout(WIND_DOWN_TIMEOUT, join_all(doors().map(|door| door.wind_down()))).await);
+    pub fn stop_receiving(&self) {
+        self.slots.iter().flat_map(|slot| &slot.door).for_each(|door| door.stop_receiving());
+    }
+
+    /// Gives their last texts to displays that the agent is about to leave.
+    pub async fn wind_down(&self, devices: Vec<String>) {
+        let doors = self.slots.iter().flat_map(|slot| &slot.door);
+        let shown = join_all(doors.map(|door| door.wind_down(devices.clone())));
+        drop(tokio::time::timeout(WIND_DOWN_TIMEOUT, shown).await);
     }
 
     pub async fn close(&mut self) {

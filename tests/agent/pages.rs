@@ -63,11 +63,14 @@ fn the_home_shows_a_clock_the_weather_and_the_doorbell() {
     let mut site = site("## A home", "hall", "qdm12864", "");
     site.client.publish("zigbee2mqtt/terrace", r#"{"temperature": -0.3, "battery": 97}"#);
     site.client.publish("homeassistant/weather/home/state", "rainy");
-    site.line("hall").until(0, |state| words(state).get(2..3) == Some(":") && words(state).ends_with(" 0°C rainy"));
+    // The LCD starts a wide character in an even column, which may leave a gap before the degree sign.
+    let closed_up = |state: &Value| words(state).replace(" °", "°");
+    let is_freezing = |state: &Value| closed_up(state).ends_with(" 0°C rainy");
+    site.line("hall").until(0, |state| words(state).get(2..3) == Some(":") && is_freezing(state));
     site.client.publish("home/doorbell", "ON");
     reads(&mut site, "hall", "Somebody is at the door");
     site.stop_agent();
-    reads(&mut site, "hall", "-- --°C rainy");
+    site.line("hall").until(0, |state| closed_up(state) == "-- --°C rainy");
 }
 
 #[test]
@@ -133,4 +136,21 @@ fn check_names_the_line_of_a_pages_fault_and_preview_draws_the_pages() {
     let told = run(&["check", "--config", path]).stderr;
     assert!(told.contains("config.toml:26: devices.entrance.pages.full.when is not valid"), "{told}");
     assert!(told.contains("config.toml:29: devices.entrance.timers.night.at is not valid"), "{told}");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_device_that_a_reload_removes_is_left_with_the_placeholder() {
+    for shows in ["template", "pages.p.template"] {
+        let keys = format!("{shows} = 'Free {{{{ n }}}}'\nvalues.n = {{ topic = 'n', stale_after_s = 3600 }}");
+        let mut site = Site::builder().alone("sign", "fontcard", &keys).start();
+        site.client.publish("n", "12");
+        reads(&mut site, "sign", "Free 12");
+        site.edit_config(|config| {
+            let without_keys = config.replace(&keys, "");
+            without_keys.replace("[devices.sign]", "[devices.other]")
+        });
+        site.agent().signal(Signal::HUP);
+        reads(&mut site, "sign", "Free --");
+    }
 }

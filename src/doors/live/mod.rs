@@ -15,7 +15,7 @@ use serde_json::json;
 use super::{Door, Shared};
 use crate::broker::Session;
 use crate::config::Config;
-use crate::hub::{DeviceView, Event, Hub, Listener, calling};
+use crate::hub::{Event, Hub, Listener, calling};
 use sign::Sign;
 
 /// The hub's note of the devices whose standing text came from a template. Without it, the last
@@ -46,10 +46,10 @@ impl Door for LiveDoor {
     }
 
     /// A stopped agent can't take a number or a clock off a sign, so that is done now.
-    fn wind_down(&self) -> LocalBoxFuture<'_, ()> {
+    fn wind_down(&self, devices: Vec<String>) -> LocalBoxFuture<'_, ()> {
         let Signs { hub, by_device, .. } = &*self.signs;
         let mut changing = Vec::new();
-        for DeviceView { name, .. } in hub.devices() {
+        for name in devices {
             let is_changing = by_device.borrow().get(&name).is_some_and(Sign::wind_down);
             if hub.wind_down(&name) || is_changing {
                 changing.push(name);
