@@ -294,7 +294,7 @@ impl Screen {
         let has_drawings = self.standing.iter().any(|command| command.is_content() && !command.fills_screen());
         let showing = match self.front.reading.shown.as_ref().filter(|shown| !shown.lines.is_empty()) {
             _ if self.marks.is_altered => Showing::unknown(),
-            Some(shown) if is_text_newest && !appearance.hides_text => {
+            Some(shown) if is_text_newest && text.is_some() && !appearance.hides_text => {
                 Showing::text(Source::Text, Some(Standard::Text.name().into()), shown)
             }
             Some(_) if text.is_some() => Showing::commands(appearance),

@@ -287,3 +287,24 @@ fn stored_notices_pages_and_timers_open_whole() {
         assert_eq!(&again[key], value, "{key}");
     }
 }
+
+#[test]
+fn an_erased_text_leaves_the_state() {
+    let mut rig = Rig::fast("eq2013", "");
+    rig.deliver("text", "OPEN");
+    rig.deliver("erase_zone", json!({"zone": 1}));
+    rig.run(ms(1000));
+    assert!(rig.lines().is_empty());
+    assert_eq!(rig.state("display")["text"], "");
+    assert_ne!(rig.state("showing")["source"], "text");
+}
+
+#[test]
+fn a_caption_that_will_run_out_says_so() {
+    let mut rig = Rig::fast("ql62", "");
+    for passes in [0, 1] {
+        rig.deliver("set_scrolling_layout", json!({"passes": passes}));
+        let result = rig.deliver("text", json!({"text": "Gas", "scroll": true}));
+        assert_eq!(format!("{result:?}").contains("leaves the picture"), passes == 1);
+    }
+}

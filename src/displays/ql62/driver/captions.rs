@@ -65,6 +65,9 @@ impl Command<Ql62> for Text {
             if is_live && !known(&cx).still_gone {
                 remove_still(&cx).await?;
             }
+            if cx.driver().wanted.scrolling_layout.passes != 0 {
+                cx.warn("the text leaves the picture after the passes of set_scrolling_layout; passes 0 keeps it");
+            }
             show_scrolling(&cx, code::SCROLLING, text).await?;
         } else {
             if is_live && !known(&cx).scrolling_gone {
