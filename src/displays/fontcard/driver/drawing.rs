@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::codec::Counted;
 use super::fields::{Area, Encoding, Look, Placement, StoredImage};
-use super::request::{Answer, Done, Hooks, requests};
+use super::request::{Answer, Done, Hooks, compile, requests};
+use super::scroller::send;
 use super::{Card, pens};
 use crate::charset::Charset;
 use crate::protocol::color::Color;
@@ -146,6 +147,19 @@ drawing_hooks!(DrawText: |own| Some(own.area) => {
 
     fn color(&self) -> Option<Color> {
         self.look.color
+    }
+
+    /// On a card whose text doesn't erase its box, 9 over 100 would read 900.
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        if !cx.driver().settings.clear_before_text {
+            return Ok(());
+        }
+        // A text that is refused must leave the box as it was.
+        compile(self, cx)?;
+        let users_brush = pens::brush_color(cx).await?;
+        pens::lend_brush(cx, Color::BLACK).await?;
+        send(cx, FillRectangle { area: self.area }).await?;
+        pens::lend_brush(cx, users_brush).await
     }
 });
 

@@ -29,6 +29,8 @@ fn the_screen_can_be_cleared_before_each_text() {
     let mut card = card_with(json!({"clear_before_text": true}));
     poll(&mut card);
     assert_eq!(codes(&card.ok("text", json!({"text": "A"}))), [0x0200, 0x0238]);
+    let boxed = codes(&card.ok("draw_text", json!({"width": 64, "height": 16, "text": "9"})));
+    assert!(boxed.contains(&0x021C) && boxed.ends_with(&[0x0238]), "{boxed:04X?}");
 }
 
 #[test]
