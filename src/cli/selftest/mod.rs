@@ -49,7 +49,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
             _ = terminate.recv() => Err(anyhow!("terminated")),
             _ = hang_up.recv() => Err(anyhow!("the terminal was closed")),
         };
-        let report = session.finish(outcome.as_ref().err()).await;
+        let (report, outcome) = session.finish(outcome).await;
         say(report.to_toml(&args.device, &device, &config.ports[&device.port]))?;
         outcome
     })

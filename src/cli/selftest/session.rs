@@ -30,6 +30,8 @@ pub struct Session {
     report: Report,
     /// The commands that put the device back, to be run from the last to the first.
     undo: Vec<(&'static str, Value)>,
+    /// One of them has failed.
+    is_left_changed: bool,
     pub may_write_flash: bool,
     /// How long the reply to the last command's last frame took, if it had one.
     pub reply_time: Option<Duration>,
@@ -52,6 +54,7 @@ impl Session {
             questions,
             report: Report::default(),
             undo: Vec::new(),
+            is_left_changed: false,
             may_write_flash,
             reply_time: None,
             effects: Vec::new(),
@@ -115,6 +118,7 @@ impl Session {
         while let Some((command, params)) = self.undo[length..].last().cloned() {
             if let Err(error) = self.run(command, params.clone()).await {
                 self.found("not put back", &format!("{command} {params}: {error}"));
+                self.is_left_changed = true;
             }
             self.undo.pop();
         }
@@ -170,12 +174,15 @@ impl Session {
     }
 
     /// Puts the device back, however the checks ended.
-    pub async fn finish(mut self, failure: Option<&anyhow::Error>) -> Report {
-        self.report.findings.extend(failure.map(|failure| format!("ended early: {failure:#}")));
+    pub async fn finish(mut self, outcome: anyhow::Result<()>) -> (Report, anyhow::Result<()>) {
+        self.report.findings.extend(outcome.as_ref().err().map(|failure| format!("ended early: {failure:#}")));
         self.undo_down_to(0).await;
         // Whoever opens the port next knows nothing of the last frame's pause.
         tokio::time::sleep_until(self.local.line.free_at().into()).await;
         self.questions.unused().for_each(|name| tell(&harmless(&format!("--answer {name}: no such question came up"))));
-        self.report
+        if outcome.is_ok() && self.is_left_changed {
+            return (self.report, Err(anyhow::anyhow!("the display couldn't be put back as it was")));
+        }
+        (self.report, outcome)
     }
 }
