@@ -89,5 +89,5 @@ fn the_page_is_at_the_printed_address() {
 fn the_printed_mosquitto_commands_work() {
     let demo = Demo::start(0, 0);
     demo.try_printed("mosquitto_pub");
-    demo.reads("caption", "All signs");
+    demo.reads("caption", "Welcome");
 }

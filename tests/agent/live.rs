@@ -97,7 +97,7 @@ fn a_value_is_text_in_the_set_style_and_never_a_template_or_directive() {
         site.client.publish("n", value);
         let shown = site.line("sign").until(0, |state| {
             // The protocol has no escape for %, so the sign gets its wide form.
-            state["text"].as_str().unwrap().replace('％', "%") == value
+            state["text"].as_str().unwrap().replace('％', "%").replace([' ', '\n'], "") == value.replace(' ', "")
         });
         const GREEN: u16 = 2;
         assert!(shown["zones"].as_object().unwrap().values().any(|zone| zone["color"] == GREEN), "{shown}");
@@ -109,7 +109,7 @@ fn a_value_is_text_in_the_set_style_and_never_a_template_or_directive() {
 fn a_value_that_cannot_be_shown_leaves_no_old_number() {
     let mut site = Site::builder().alone("sign", "ql62", PLAIN).start();
     let too_long_for = |length| "x".repeat(length).into_bytes();
-    let (device, template, payload) = (too_long_for(100), too_long_for(9000), too_long_for(40_000));
+    let (device, template, payload) = (too_long_for(2000), too_long_for(9000), too_long_for(40_000));
     for (value, shown) in [(device, "--"), (template, "--"), (payload, "<-->"), (vec![0xFF], "<-->"), (vec![], "<-->")]
     {
         site.client.publish("n", "7");

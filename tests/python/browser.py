@@ -52,7 +52,7 @@ def send_text_by_keyboard(page: Page) -> None:
         assert time.monotonic() < deadline, "the preview doesn't change"
         page.wait_for_event("response", lambda reply: "/sign/preview" in reply.url)
     sign.get_by_text("State").press("Enter")
-    expect(sign.get_by_text(MARKUP)).to_be_visible()
+    expect(sign.get_by_text(MARKUP).first).to_be_visible()
     sign.get_by_text("State").press("Enter")
     page.get_by_label("Brightness of sign").press("End")
     expect(sign.get_by_role("status")).to_contain_text("brightness")

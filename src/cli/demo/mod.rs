@@ -67,7 +67,7 @@ fn introduction(demo: &Demo) -> String {
     let broker = if url.port == USUAL_MQTT_PORT { String::new() } else { format!(" -h {} -p {}", url.host, url.port) };
     let publish = |topic, payload| format!("  mosquitto_pub{broker} -t {topic} -m {}", quoted(payload));
     lines.extend(EXAMPLES.map(|(device, command, payload)| publish(topics.command(device, command), payload)));
-    lines.push(publish(topics.group_command(GROUP, "text"), "All signs"));
+    lines.push(publish(topics.group_command(GROUP, "text"), "Welcome"));
     lines.join("\n") + "\n"
 }
 
