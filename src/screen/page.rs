@@ -56,11 +56,13 @@ enum Wording {
     Template(Template),
 }
 
+type StyledWording = (Wording, Option<Align>, Option<Color>);
+
 enum Content {
     /// The type's own parameters hold it, as the EQ2013's `spans` do.
     Own,
     Whole(Wording),
-    Lines(Vec<Vec<(Wording, Option<Align>, Option<Color>)>>),
+    Lines(Vec<Vec<StyledWording>>),
 }
 
 pub struct Page {
@@ -170,7 +172,7 @@ fn invalid(key: &str, cause: &str) -> Fault {
     Fault::new(key, format!("is not valid: {cause}"))
 }
 
-type Fields = Vec<Vec<(Wording, Option<Align>, Option<Color>)>>;
+type Fields = Vec<Vec<StyledWording>>;
 
 fn fields(lines: Vec<Line>, names: &[&str]) -> Result<Fields, Fault> {
     let mut all = Fields::new();
