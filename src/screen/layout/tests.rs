@@ -30,6 +30,14 @@ fn a_number_keeps_its_sign_its_groups_and_where_it_can_its_unit() {
 }
 
 #[test]
+fn a_chinese_number_is_not_split_but_a_list_of_numerals_is() {
+    let options = Options { overflow: Overflow::Page, ..Options::default() };
+    let refusal = lay_out(&[vec![Field::plain("电量三千五百二十度")]], &small(), options, 0).unwrap_err();
+    assert!(refusal.message.starts_with("三千五百二十 is wider"), "{}", refusal.message);
+    assert_eq!(rows("一二三四五六"), ["一二三四", "五六"]);
+}
+
+#[test]
 fn chinese_breaks_between_characters_but_not_before_a_comma() {
     assert_eq!(rows("车位已满，请绕行"), ["车位已", "满，请绕", "行"]);
 }

@@ -36,7 +36,9 @@ fn cuts(text: &[char]) -> Vec<Cut> {
         if pair.iter().all(|c| ('가'..='힣').contains(c)) {
             cuts[index + 1] = Cut::Unit;
         } else if pair.iter().all(|c| "〇零一二三四五六七八九十百千万亿".contains(*c)) {
-            cuts[index + 1] = Cut::Digits;
+            // Without a word for tens or more between them, numerals are a list rather than one number.
+            let is_one_number = pair.iter().any(|c| "零十百千万亿".contains(*c));
+            cuts[index + 1] = if is_one_number { Cut::Digits } else { Cut::Unit };
         } else if pair[0] == ' ' && pair[1] != ' ' {
             cuts[index + 1] = cuts[index + 1].min(Cut::Unit);
         }
