@@ -86,22 +86,23 @@ impl Edge {
             let hint = nearest(metric.name(), keys).map(|near| format!("; did you mean {near}?"));
             return Err(format!("the device has no such metric{}", hint.unwrap_or_default()));
         };
-        self.with_node(|node| node.mark_written(&device.name, &property.key));
+        let write = self.write_count.replace(self.write_count.get() + 1);
+        self.with_node(|node| node.mark_written(&device.name, &property.key, write));
         let outcome = match (&property.write, metrics::written(metric)) {
             (Some(writer), Some(value)) if metrics::is_request(property, &value) => {
                 let raw = RawCommand::new(&device.name, writer.command, writer.payload(value.clone()).to_string());
-                self.submit(raw, property.clone(), value);
+                self.submit(raw, property.clone(), value, write);
                 return Ok(());
             }
             (Some(_), Some(_)) => Ok(()),
             (Some(_), None) => Err("its value must be a string, a boolean or a finite number".into()),
             (None, _) => Err("it is read-only".into()),
         };
-        self.with_node(|node| node.echo(&device.name, &property.key, now()));
+        self.with_node(|node| node.echo(&device.name, &property.key, write, now()));
         outcome
     }
 
-    fn submit(self: &Rc<Self>, raw: RawCommand, property: Property, written: Value) {
+    fn submit(self: &Rc<Self>, raw: RawCommand, property: Property, written: Value, write: u64) {
         let (edge, device) = (self.clone(), raw.device.clone());
         let report = self.hub.call(raw);
         tokio::task::spawn_local(async move {
@@ -110,7 +111,7 @@ impl Edge {
             if is_delivered && edge.state_differs(&device, &property, &written) {
                 tokio::time::sleep(POLL_GRACE).await;
             }
-            edge.with_node(|node| node.echo(&device, &property.key, now()));
+            edge.with_node(|node| node.echo(&device, &property.key, write, now()));
         });
     }
 

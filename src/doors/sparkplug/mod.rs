@@ -40,6 +40,7 @@ struct Edge {
     link: RefCell<Option<Link>>,
     primary_host: RefCell<PrimaryHost>,
     is_closing: Cell<bool>,
+    write_count: Cell<u64>,
     log: Throttle,
 }
 
@@ -53,6 +54,7 @@ impl Door for SparkplugDoor {
             link: RefCell::new(None),
             primary_host: Default::default(),
             is_closing: Cell::new(false),
+            write_count: Cell::new(0),
             log: Throttle::default(),
         });
         Ok(Some(SparkplugDoor {

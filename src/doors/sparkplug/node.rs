@@ -42,14 +42,14 @@ struct Tag {
     value: Option<Datum>,
     /// When the value was taken, if the hosts have yet to hear of it.
     news_at: Option<u64>,
-    /// A host has written it, and has not been answered.
-    is_written: bool,
+    /// The number of a host's newest write, until that has been answered.
+    unanswered: Option<u64>,
 }
 
 impl Tag {
     fn tell(&mut self, now: u64) {
         self.news_at = Some(now);
-        self.is_written = false;
+        self.unanswered = None;
     }
 }
 
@@ -105,15 +105,16 @@ impl Node {
         self.devices.keys().cloned().collect()
     }
 
-    pub fn mark_written(&mut self, device: &str, key: &str) {
+    /// `write` numbers the write, so that the end of an earlier one doesn't answer it with the old value.
+    pub fn mark_written(&mut self, device: &str, key: &str, write: u64) {
         if let Some(tag) = self.tag(device, key) {
-            tag.is_written = true;
+            tag.unanswered = Some(write);
         }
     }
 
-    /// Tells a written metric's value, unless a change has told it since.
-    pub fn echo(&mut self, device: &str, key: &str, now: u64) {
-        if let Some(tag) = self.tag(device, key).filter(|tag| tag.is_written) {
+    /// Tells a written metric's value, unless a change has told it or another write has come since.
+    pub fn echo(&mut self, device: &str, key: &str, write: u64, now: u64) {
+        if let Some(tag) = self.tag(device, key).filter(|tag| tag.unanswered == Some(write)) {
             tag.tell(now);
             self.give_turn(device);
         }

@@ -58,15 +58,26 @@ fn only_what_changed_is_told_with_the_time_of_its_change() {
 #[test]
 fn a_write_is_answered_once() {
     let mut node = born_node();
-    node.mark_written("tank", "level");
-    node.echo("tank", "level", 20);
+    node.mark_written("tank", "level", 1);
+    node.echo("tank", "level", 1, 20);
     assert_eq!(drain(&mut node), level(Some(1), 20));
 
-    node.mark_written("tank", "level");
+    node.mark_written("tank", "level", 2);
     node.observe("tank", &properties(&["level", "flow"]), &gauges(json!({"level": 7, "flow": 2})), 30);
     assert_eq!(drain(&mut node), level(Some(7), 30));
-    node.echo("tank", "level", 40);
+    node.echo("tank", "level", 2, 40);
     assert_eq!(drain(&mut node), []);
+}
+
+#[test]
+fn the_end_of_an_earlier_write_does_not_answer_a_later_one() {
+    let mut node = born_node();
+    node.mark_written("tank", "level", 1);
+    node.mark_written("tank", "level", 2);
+    node.echo("tank", "level", 1, 20);
+    assert_eq!(drain(&mut node), []);
+    node.echo("tank", "level", 2, 30);
+    assert_eq!(drain(&mut node), level(Some(1), 30));
 }
 
 #[test]
