@@ -1,6 +1,6 @@
 //! Topic filters. rumqttc's own matching panics on a topic that starts with a multi-byte character.
 
-pub(super) fn matches(filter: &str, topic: &str) -> bool {
+pub fn matches(filter: &str, topic: &str) -> bool {
     let mut levels = topic.split('/');
     for wanted in filter.split('/') {
         if wanted == "#" {

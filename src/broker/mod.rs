@@ -10,6 +10,8 @@ mod session;
 mod topics;
 
 pub use backoff::Backoff;
+#[cfg(feature = "demo")]
+pub use filter::matches as matches_filter;
 pub use filter::restore_dots;
 pub use session::{Session, SessionEvent, Subscription, Watcher};
 pub use topics::{Topics, addressee_and_command};

@@ -91,3 +91,20 @@ fn the_printed_mosquitto_commands_work() {
     demo.try_printed("mosquitto_pub");
     demo.reads("caption", "Welcome");
 }
+
+#[test]
+#[ignore = "needs mosquitto_pub"]
+fn the_broker_retains_any_topic_at_any_qos_and_refuses_mqtt_5_in_words() {
+    let demo = Demo::start(0, 0);
+    let port = demo.address("Broker:").rsplit(':').next().unwrap().to_owned();
+    let client = |program, arguments: &str| {
+        Command::new(program).args(["-h", "127.0.0.1", "-p", &port]).args(arguments.split(' ')).output().unwrap()
+    };
+    for qos in 1..=2 {
+        assert!(client("mosquitto_pub", &format!("-t 温度/1 -m 2{qos} -r -q {qos}")).status.success());
+        let heard = client("mosquitto_sub", "-t +/1 -q 2 -v -C 1 -W 30").stdout;
+        assert_eq!(String::from_utf8(heard).unwrap(), format!("温度/1 2{qos}\n"));
+    }
+    assert!(String::from_utf8(client("mosquitto_pub", "-V 5 -t a -m b").stderr).unwrap().contains("rotocol"));
+    demo.try_printed("mosquitto_pub");
+}

@@ -1,3 +1,4 @@
+mod broker;
 mod sensors;
 mod site;
 

@@ -1,6 +1,6 @@
 //! An agent with a broker and five simulated devices around it, all in this process.
 
-use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -12,7 +12,6 @@ use toml::{Table, toml};
 use crate::agent::Agent;
 use crate::config::{self, Config};
 use crate::hub::{Hub, RawCommand};
-use crate::protocol::payload;
 use crate::simulator::{Observation, Server, SimulatedLine, Transport, Unit};
 
 /// The agent and its devices have the names that the examples in the docs use.
@@ -57,9 +56,10 @@ pub struct Demo {
 impl Demo {
     /// Returns once commands can be published. Another port stands in for one that is taken.
     pub async fn start(mqtt_port: u16, web_port: u16) -> anyhow::Result<Demo> {
-        let broker = free_address(mqtt_port)?;
-        start_broker(broker).await?;
-        let page = free_address(web_port)?;
+        let listener = listen(mqtt_port)?;
+        let broker = listener.local_addr()?;
+        super::broker::start(listener).context("the demo's broker doesn't start")?;
+        let page = listen(web_port)?.local_addr()?;
         let folder = tempfile::Builder::new().prefix("display2mqtt-demo-").tempdir();
         let folder = folder.context("can't make a temporary folder")?;
         let transports = DISPLAYS.iter().map(|_| Transport::pty()).collect::<Result<Vec<_>, _>>();
@@ -78,36 +78,9 @@ impl Demo {
     }
 }
 
-fn free_address(preferred_port: u16) -> anyhow::Result<SocketAddr> {
-    let listen = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port))?.local_addr();
+fn listen(preferred_port: u16) -> anyhow::Result<TcpListener> {
+    let listen = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
     listen(preferred_port).or_else(|_| listen(0)).context("can't listen on 127.0.0.1")
-}
-
-/// A listener of rumqttd speaks one version. It gets 3.1.1, which is mosquitto_pub's default and
-/// what our own client falls back to. It can't be stopped, and ends with the process.
-async fn start_broker(listen: SocketAddr) -> anyhow::Result<()> {
-    let connections = rumqttd::ConnectionSettings {
-        connection_timeout_ms: 30_000,
-        // The agent, not the broker, should be the one to refuse a payload that is somewhat too large.
-        max_payload_size: 4 * payload::MAX_BULKY_BYTES,
-        max_inflight_count: 100,
-        auth: None,
-        external_auth: None,
-        dynamic_filters: true,
-    };
-    let name = String::from("broker");
-    let server =
-        rumqttd::ServerSettings { name: name.clone(), listen, tls: None, next_connection_delay_ms: 0, connections };
-    let router = rumqttd::RouterConfig {
-        max_connections: 256,
-        max_outgoing_packet_count: 200,
-        max_segment_size: 1 << 20,
-        max_segment_count: 4,
-        ..Default::default()
-    };
-    let config = rumqttd::Config { router, v4: Some([(name, server)].into()), ..Default::default() };
-    std::thread::spawn(move || rumqttd::Broker::new(config).start().is_ok());
-    wait_until(|| TcpStream::connect(listen).is_ok()).await.context("the demo's broker doesn't start")
 }
 
 async fn wait_until(is_ready: impl Fn() -> bool) -> Result<(), tokio::time::error::Elapsed> {
