@@ -100,8 +100,6 @@ pub(super) fn text_of(payload: &[u8]) -> Result<Option<&str>, String> {
         return Err(format!("it has {} bytes, and a value can have {MAX_PAYLOAD_BYTES}", payload.len()));
     }
     let text = std::str::from_utf8(payload).map_err(|_| "it is not UTF-8")?;
-    // Files bring a byte order mark and a line break, and PLCs pad their strings with zeros.
-    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\r', '\n']);
     Ok(Some(text).filter(|text| !text.is_empty()))
 }
 
@@ -233,7 +231,6 @@ mod tests {
 
     #[test]
     fn a_payload_must_be_utf8_of_bounded_size() {
-        assert_eq!(text_of(b"\xEF\xBB\xBF21.5\r\n\0\0"), Ok(Some("21.5")));
         assert_eq!(text_of(b""), Ok(None));
         assert!(text_of(b"\xB1\xB1").unwrap_err().contains("UTF-8"));
         assert!(text_of(&[b'1'; MAX_PAYLOAD_BYTES]).is_ok());

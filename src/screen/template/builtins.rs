@@ -65,7 +65,8 @@ fn add_tests(environment: &mut Environment) {
         for name in names {
             environment.add_test(*name, move |state: &State, a: &Value, b: &Value| {
                 // `select` calls it for each item of a list.
-                state.consume_fuel(1).and_then(|()| limits::charge(state, b)).and_then(|()| compare(a, b))
+                state.consume_fuel(1).and_then(|()| limits::charge(state, b))?;
+                compare(present(a)?, b)
             });
         }
     }
@@ -82,9 +83,14 @@ fn add_tests(environment: &mut Environment) {
     for name in ["integer", "int"] {
         environment.add_test(name, |value: &Value| scalar::number(value).is_some_and(|number| number.is_integer()));
     }
-    environment.add_test("true", |value: &Value| scalar::boolean(value) == Some(true));
-    environment.add_test("false", |value: &Value| scalar::boolean(value) == Some(false));
-    environment.add_test(TRUTHY, scalar::is_true);
+    environment.add_test("true", |value: &Value| present(value).map(|value| scalar::boolean(value) == Some(true)));
+    environment.add_test("false", |value: &Value| present(value).map(|value| scalar::boolean(value) == Some(false)));
+    environment.add_test(TRUTHY, |value: &Value| present(value).map(scalar::is_true));
+}
+
+/// A missing item is neither selected nor rejected, or a count of doors that are shut would include it.
+fn present(value: &Value) -> Result<&Value, Error> {
+    if value.is_undefined() { Err(ErrorKind::UndefinedError.into()) } else { Ok(value) }
 }
 
 /// The test of a `select` that names none. No template can spell it after `is`.
@@ -108,6 +114,12 @@ pub fn apply(state: &mut State, filter: &str, mut arguments: Vec<Value>) -> Filt
         (filter, &mut arguments[..])
     {
         *subject = scalar::without_digits(subject.clone());
+    }
+    if filter == "join" {
+        let items = keys(&arguments[0], argument(&arguments, None, "attribute"));
+        if items.is_err_and(|error| error.kind() == ErrorKind::UndefinedError) {
+            return Err(ErrorKind::UndefinedError.into());
+        }
     }
     state.apply_filter(filter, &arguments)
 }
@@ -225,7 +237,8 @@ fn sum(state: &mut State, original: &Value, arguments: Vec<Value>) -> Filtered {
     if !start.is_number() {
         return Err(ErrorKind::InvalidOperation.into());
     }
-    original.call(state, &[terms.into(), ().into(), start])
+    let decimals = terms.iter().chain([&start]).map(scalar::decimals).max().unwrap_or(0);
+    original.call(state, &[terms.into(), ().into(), start]).map(|total| scalar::exact(total, decimals))
 }
 
 fn extreme(state: &mut State, original: &Value, arguments: Vec<Value>) -> Filtered {

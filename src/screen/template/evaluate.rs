@@ -111,7 +111,11 @@ impl<'s> Evaluator<'s> {
         match expr {
             Expr::UnaryOp(minus) => operators::negate(self.input(&minus.expr)?),
             Expr::BinOp(binary) => {
-                let (left, right) = (self.input(&binary.left)?, self.input(&binary.right)?);
+                let (mut left, right) = (self.input(&binary.left)?, self.input(&binary.right)?);
+                // Two slices are joined, as in `time[:2] + time[3:]`, though each spells a number.
+                if let (BinOpKind::Add, Expr::Slice(_), Expr::Slice(_)) = (binary.op, &binary.left, &binary.right) {
+                    left.is_published &= left.value.as_str().is_none();
+                }
                 operators::apply(binary.op, left, right)
             }
             Expr::Slice(slice) => {
@@ -258,11 +262,13 @@ impl<'s> Evaluator<'s> {
         }
         let arguments = self.arguments(Some(subject.value.clone()), &filter.args)?;
         let value = builtins::apply(&mut self.state, filter.name, arguments)?;
-        // These are how a template asks for text.
-        Ok(if matches!(filter.name, "string" | "format" | "join" | "split" | "lines") {
-            Operand::own(value)
-        } else {
-            subject.part(value)
+        Ok(match filter.name {
+            // These are how a template asks for text.
+            "string" | "format" | "join" => Operand::own(value),
+            "split" | "lines" if subject.is_published => {
+                subject.part(values::map_scalars(value, &scalar::unless_no_value))
+            }
+            _ => subject.part(value),
         })
     }
 

@@ -37,7 +37,7 @@ impl Parser<'_> {
             };
             Some(BTreeMap::from_iter(self.items('}', field)?).into())
         } else if self.rest.trim_start().starts_with('"') {
-            self.string().map(|text| if scalar::is_no_value(&text) { Value::UNDEFINED } else { text.into() })
+            self.string().map(|text| scalar::unless_no_value(text.into()))
         } else {
             self.bare_word()
         }

@@ -23,6 +23,7 @@ macro_rules! calculate {
 pub(super) fn apply(operator: BinOpKind, left: Operand, right: Operand) -> Result<Operand, Failure> {
     let (a, b) = (&left.value, &right.value);
     let numbers = || [a, b].map(|value| scalar::as_number(value.clone()));
+    let most_decimals = || scalar::decimals(a).max(scalar::decimals(b));
     let value = match operator {
         BinOpKind::Eq => scalar::equal(a, b).into(),
         BinOpKind::Ne => (!scalar::equal(a, b)).into(),
@@ -34,14 +35,17 @@ pub(super) fn apply(operator: BinOpKind, left: Operand, right: Operand) -> Resul
         BinOpKind::Concat => return Ok(Operand::own(format!("{a}{b}"))),
         // Unless both are numbers, this joins texts or lists.
         BinOpKind::Add => match [&left, &right].map(number) {
-            [Some(a), Some(b)] => calculate!("a + b", [a, b])?,
+            [Some(a), Some(b)] => scalar::exact(calculate!("a + b", [a, b])?, most_decimals()),
             _ => calculate!("a + b", [a.clone(), b.clone()])?,
         },
-        BinOpKind::Mul => calculate!("a * b", [factor(&left)?, factor(&right)?])?,
-        BinOpKind::Sub => calculate!("a - b", numbers())?,
-        BinOpKind::Div => calculate!("a / b", numbers())?,
+        BinOpKind::Mul => scalar::exact(
+            calculate!("a * b", [factor(&left)?, factor(&right)?])?,
+            scalar::decimals(a) + scalar::decimals(b),
+        ),
+        BinOpKind::Sub => scalar::exact(calculate!("a - b", numbers())?, most_decimals()),
+        BinOpKind::Div => scalar::exact_quotient(calculate!("a / b", numbers())?),
         BinOpKind::FloorDiv => calculate!("a // b", numbers())?,
-        BinOpKind::Rem => calculate!("a % b", numbers())?,
+        BinOpKind::Rem => scalar::exact(calculate!("a % b", numbers())?, most_decimals()),
         BinOpKind::Pow => calculate!("a ** b", numbers())?,
         BinOpKind::ScAnd | BinOpKind::ScOr => return Err(Failure::Missing),
     };
@@ -69,13 +73,11 @@ pub(super) fn negate(operand: Operand) -> Result<Operand, Failure> {
     Ok(Operand::own(calculate!("-a", [scalar::as_number(operand.value)])?))
 }
 
-/// A piece of a text is text, whatever it spells.
 pub(super) fn slice(whole: Operand, bounds: [Operand; 3]) -> Result<Operand, Failure> {
     let operands = [scalar::without_digits(whole.value.clone())]
         .into_iter()
         .chain(bounds.map(|bound| scalar::as_number(bound.value)));
-    let piece = calculate!("a[b:c:d]", operands)?;
-    Ok(if piece.as_str().is_some() { Operand::own(piece) } else { whole.part(piece) })
+    Ok(whole.part(calculate!("a[b:c:d]", operands)?))
 }
 
 pub(super) fn order(left: &Value, right: &Value) -> Result<Ordering, Error> {

@@ -47,6 +47,9 @@ impl<'s> Renderer<'s> {
             Stmt::EmitRaw(raw) => self.text.push_str(raw.raw),
             Stmt::EmitExpr(output) => {
                 let mut value = self.evaluator.input(&output.expr)?.value;
+                if values::has_gap(&value) {
+                    return Err(Failure::Missing);
+                }
                 // In a list, a number that is held as text would get quotes.
                 if value.as_object().is_some() {
                     value = values::map_scalars(value, &scalar::without_digits);

@@ -20,6 +20,10 @@ pub fn is_no_value(text: &str) -> bool {
     NO_VALUE.iter().any(|known| known.eq_ignore_ascii_case(word)) || overflows()
 }
 
+pub fn unless_no_value(value: Value) -> Value {
+    if value.as_str().is_some_and(is_no_value) { Value::UNDEFINED } else { value }
+}
+
 pub fn parse_number(text: &str) -> Option<Value> {
     let text = Some(text).filter(|text| text.len() <= LONGEST_NUMBER)?.trim();
     if !text.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit()) {
@@ -57,10 +61,38 @@ pub fn is_finite(value: &Value) -> bool {
     float(value).is_none_or(f64::is_finite)
 }
 
+/// How many decimals a number has in print.
+pub fn decimals(value: &Value) -> usize {
+    number(value)
+        .as_ref()
+        .and_then(float)
+        .and_then(|number| Some(number.to_string().split_once('.')?.1.len()))
+        .unwrap_or(0)
+}
+
+/// Takes the error of binary fractions off a result that is known to have so many decimals: 1.1 × 3 is 3.3.
+pub fn exact(result: Value, decimals: usize) -> Value {
+    const MOST_DECIMALS: usize = 12;
+    let number = float(&result).filter(|number| decimals <= MOST_DECIMALS && number.abs() < 1e15);
+    number.and_then(|number| format!("{number:.decimals$}").parse::<f64>().ok()).map_or(result, Value::from)
+}
+
+/// The same for a quotient, if it is within that error of a short number.
+pub fn exact_quotient(result: Value) -> Value {
+    let rounded = |number: f64, digits: usize| format!("{number:.digits$e}").parse::<f64>().ok();
+    let short =
+        float(&result).and_then(|number| rounded(number, 9).filter(|short| Some(*short) == rounded(number, 14)));
+    short.map_or(result, Value::from)
+}
+
 pub fn boolean(value: &Value) -> Option<bool> {
     let Some(word) = value.as_str() else { return (value.kind() == ValueKind::Bool).then(|| value.is_true()) };
-    let is_among = |words: [&str; 3]| words.iter().any(|known| known.eq_ignore_ascii_case(word));
-    if is_among(["true", "on", "yes"]) { Some(true) } else { is_among(["false", "off", "no"]).then_some(false) }
+    let is_among = |words: [&str; 4]| words.iter().any(|known| known.eq_ignore_ascii_case(word));
+    if is_among(["true", "on", "yes", "online"]) {
+        Some(true)
+    } else {
+        is_among(["false", "off", "no", "offline"]).then_some(false)
+    }
 }
 
 /// `"0"`, `0.00` and `off` are false.
@@ -79,7 +111,6 @@ pub fn equal(left: &Value, right: &Value) -> bool {
 /// None for things of different kinds, such as a word and a number.
 pub fn order(left: &Value, right: &Value) -> Option<Ordering> {
     let (left, right) = (as_number(left.clone()), as_number(right.clone()));
-    let kind = |value: &Value| if value.kind() == ValueKind::Bool { ValueKind::Number } else { value.kind() };
     let is_ordered = !matches!(left.kind(), ValueKind::Undefined | ValueKind::None | ValueKind::Map);
-    (is_ordered && kind(&left) == kind(&right)).then(|| left.cmp(&right))
+    (is_ordered && left.kind() == right.kind()).then(|| left.cmp(&right))
 }

@@ -34,13 +34,20 @@ impl<N: Into<String>, P: Into<Payload>> FromIterator<(N, P)> for Values {
     }
 }
 
-/// One message's content: JSON if it is that, and else text. Cheap to clone.
+/// One message's content: JSON if it is that, missing if it is broken JSON, and else text. Cheap to clone.
 #[derive(Clone, Debug)]
 pub struct Payload(Value);
 
 impl From<&str> for Payload {
     fn from(text: &str) -> Self {
-        Payload(if text.is_empty() { Value::UNDEFINED } else { json::parse(text).unwrap_or_else(|| text.into()) })
+        // Files bring a byte order mark and a line break, and PLCs pad their strings with zeros.
+        let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\r', '\n']);
+        let starts_as_json =
+            || ["{\"", "[{"].iter().any(|start| text.chars().filter(|c| !c.is_whitespace()).take(2).eq(start.chars()));
+        Payload(
+            json::parse(text)
+                .unwrap_or_else(|| if text.is_empty() || starts_as_json() { Value::UNDEFINED } else { text.into() }),
+        )
     }
 }
 
@@ -121,6 +128,15 @@ pub(super) fn items(value: &Value) -> impl Iterator<Item = Value> + use<> {
 
 pub(super) fn fields(object: &Value) -> impl Iterator<Item = (Value, Value)> {
     items(object).map(|name| (name.clone(), object.get_item(&name).unwrap_or_default()))
+}
+
+/// Whether it is missing, or a list or an object with something missing at any depth.
+pub(super) fn has_gap(value: &Value) -> bool {
+    match value.kind() {
+        ValueKind::Map => fields(value).any(|(_, field)| has_gap(&field)),
+        ValueKind::Seq | ValueKind::Iterable => items(value).any(|item| has_gap(&item)),
+        _ => value.is_undefined(),
+    }
 }
 
 /// A copy with a change to every number and text in it, at any depth.

@@ -225,3 +225,44 @@ fn faults_are_found_even_in_a_branch_that_is_never_taken() {
     }
     assert_shows(&[("{{ n.count-1 }} {{ n.count-n.count }}", r#"{"count": 3}"#, "2 0")]);
 }
+
+#[test]
+fn the_parts_of_a_payload_are_read_like_a_whole_one() {
+    assert_shows(&[
+        ("{% set a, b = n | split(',') %}{{ a * 2 }} {{ a + b }} {{ 'ON' if b else 'OFF' }}", "9,0", "18 9 OFF"),
+        ("{{ n[:2] * 2 }} {{ n[:2] + 1 }} {{ n[:2] + n[3:] }} {{ n[:2] + 'h' }}", "20:05", "40 21 2005 20h"),
+        ("{{ (n | split(','))[0] }} {{ (n | split(','))[1] }}", "5,nan", "5 --"),
+        ("{{ n }}", "\u{FEFF}21.5\r\n\0\0", "21.5"),
+    ]);
+}
+
+#[test]
+fn a_gap_in_a_list_is_neither_counted_nor_left_out() {
+    let doors = r#"[{"open": true}, {"open": false}, {"open": "unknown"}]"#;
+    assert_shows(&[
+        (
+            "{{ n | rejectattr('open') | list | length }} {{ n | selectattr('open', 'ne', true) | list | length }}",
+            doors,
+            "-- --",
+        ),
+        ("{{ n | selectattr('open', 'defined') | rejectattr('open') | list | length }}", doors, "1"),
+        ("{{ n }} {{ n | join('/') }} {{ n | select('defined') | join('/') }}", "[1, null, 3]", "-- -- 1/3"),
+    ]);
+}
+
+#[test]
+fn what_is_no_number_is_not_above_zero_and_broken_json_is_missing() {
+    assert_shows(&[(FREE, "true", "--"), (ON, r#"{ "free": 1"#, "--"), (ON, "Offline", "OFF"), (ON, "online", "ON")]);
+}
+
+#[test]
+fn arithmetic_shows_no_error_of_binary_fractions() {
+    assert_shows(&[
+        (
+            "{{ n * 3 }} {{ n + 2.2 }} {{ 1234.5 - n }} {{ 3.3 / n }} {{ [n, 2.2] | sum }}",
+            "1.1",
+            "3.3 3.3 1233.4 3.0 3.3",
+        ),
+        ("{{ 1 / n }}", "3", "0.3333333333333333"),
+    ]);
+}
