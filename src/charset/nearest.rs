@@ -28,7 +28,12 @@ impl<'a> Substitutes<'a> {
         let in_greek_word = is_greek(before.last()) || is_greek(after.first());
         let form = match wanted {
             '«' | '»' if self.quotes_with_guillemets => Some("\"".into()),
-            _ => self.form(wanted, in_greek_word),
+            // Its variant 圆 would be the yuan.
+            '円' if before.iter().rfind(|c| **c != ' ').is_some_and(|c| c.is_numeric() || "十百千万".contains(*c)) => {
+                Some("JPY".into())
+            }
+            _ if before.last().is_some_and(|kana| self.voiced(*kana, wanted).is_some()) => Some(String::new()),
+            _ => after.first().and_then(|mark| self.voiced(wanted, *mark)).or_else(|| self.form(wanted, in_greek_word)),
         };
         let Some(form) = form else { return "?".into() };
 
@@ -55,6 +60,15 @@ impl<'a> Substitutes<'a> {
             form.push(' ');
         }
         form
+    }
+
+    /// A half-width kana and the voicing mark after it, as the one character that the font has.
+    fn voiced(&self, kana: char, mark: char) -> Option<String> {
+        if !matches!((kana, mark), ('ｦ'..='ﾝ', 'ﾞ' | 'ﾟ')) {
+            return None;
+        }
+        let whole: Vec<char> = [kana, mark].into_iter().nfkc().collect();
+        matches!(whole[..], [one] if self.charset.has(one)).then(|| whole[0].into())
     }
 
     /// The stand-in for a character on its own.

@@ -41,6 +41,7 @@ pub(super) fn forms(c: char) -> &'static [&'static str] {
         // Units and currencies
         'º' | '˚' | 'ﾟ' => &["°", "o"],
         '°' => &["deg"],
+        '٪' => &["%"],
         '‰' => &["permille"],
         '¥' | '￥' => &["￥", "Y"],
         '£' | '￡' => &["￡", "GBP"],
@@ -77,6 +78,7 @@ pub(super) fn forms(c: char) -> &'static [&'static str] {
         '⬛' | '◼' => &["■"],
         '⬜' | '◻' | '☐' => &["□"],
         // Letters that have no decomposition
+        '〇' => &["○"],
         'ς' => &["σ", "s"],
         'ґ' => &["г", "g"],
         'Ґ' => &["Г", "G"],

@@ -176,3 +176,11 @@ fn no_substitute_loses_a_direction() {
         }
     }
 }
+
+#[test]
+fn a_substitute_keeps_a_currency_a_zero_and_a_voiced_sound() {
+    for (typed, shown) in [("500円", "500JPY"), ("二〇二六", "二○二六"), ("ｶﾞｽ ﾊﾟﾝ", "ガス パン"), ("٥٠٪", "50%")]
+    {
+        assert_eq!(adapt(typed, Charset::Gb2312, false).text, shown);
+    }
+}

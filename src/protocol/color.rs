@@ -28,7 +28,7 @@ const BASIC: [(&str, Color); 8] = [
 /// Below this level in every channel, a colour is black rather than a dim form of another.
 const DARK: u8 = 48;
 /// A channel that differs by more than this makes another colour.
-const FAR: u8 = 64;
+const FAR: u8 = 48;
 
 impl Color {
     pub const RED: Color = Color([255, 0, 0]);
@@ -191,6 +191,7 @@ mod tests {
             ("#E01010", "red", None),
             ("gold", "yellow", None),
             ("orange", "yellow", Some(r#"color "orange" shown as "yellow""#)),
+            ("pink", "white", Some(r#"color "pink" shown as "white""#)),
             ("navy", "blue", Some(r#"color "navy" shown as "blue""#)),
             ("#777", "white", Some(r##"color "#777777" shown as "white""##)),
             ("#111", "black", Some(r##"color "#111111" is dark, and lights no LED"##)),

@@ -22,6 +22,9 @@ use wrap::Cut;
 const MAX_CHARACTERS: usize = 1200;
 /// For the estimates of a speed that no manual gives.
 const SCROLL_MARGIN: f64 = 1.2;
+/// The spaces between a page's lines and fields when they scroll, so that they don't read as one.
+const FIELD_GAP: u32 = 3;
+const BROKEN_WORD: &str = "a word is wider than a row, and goes on in the next";
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -116,7 +119,7 @@ pub fn lay_out(lines: &[Vec<Field>], geometry: &Geometry, options: Options, scre
     }
     let mut layout = text.paged(rows, screen);
     if worst_cut == Cut::Letters {
-        layout.warnings.push("a word is wider than a row, and goes on in the next".into());
+        layout.warnings.push(BROKEN_WORD.into());
     }
     if options.overflow == Overflow::Scroll && layout.shown.screens > 1 {
         layout.warnings.push("the text is paged, since the device can't scroll it".into());
@@ -133,11 +136,11 @@ fn scroll(lines: &[Vec<Field>], geometry: &Geometry) -> Result<Layout, Error> {
     let (mut pieces, mut x) = (Vec::<Piece>::new(), 0);
     for field in text.lines.iter_mut().flatten().filter(|field| !field.chars.is_empty()) {
         has_breaks |= field.chars.iter().rev().skip_while(|c| **c == '\n').any(|c| *c == '\n');
-        field.chars.iter_mut().filter(|c| **c == '\n').for_each(|c| *c = ' ');
+        join_lines(&mut field.chars);
         pieces.extend(field.pieces(0..field.chars.len(), x, geometry));
-        x = pieces.last().map_or(0, |last| last.x + last.width + geometry.space());
+        x = pieces.last().map_or(0, |last| last.x + last.width + FIELD_GAP * geometry.space());
     }
-    let width = x.saturating_sub(geometry.space());
+    let width = x.saturating_sub(FIELD_GAP * geometry.space());
     let bytes = (width / geometry.narrow) as usize;
     match geometry.rules.full_width {
         _ if bytes <= max_bytes => {}
@@ -148,6 +151,16 @@ fn scroll(lines: &[Vec<Field>], geometry: &Geometry) -> Result<Layout, Error> {
     layout.shown.reading_time = Duration::from_secs_f64(f64::from(width + distance) / speed * SCROLL_MARGIN);
     layout.warnings.extend(has_breaks.then(|| "line breaks are shown as spaces, since the text scrolls".into()));
     Ok(layout)
+}
+
+/// With only a space between them, the numbers 12 and 345 would read as one.
+fn join_lines(chars: &mut [char]) {
+    for index in 0..chars.len() {
+        let is_digit = |at: Option<usize>| at.and_then(|at| chars.get(at)).is_some_and(char::is_ascii_digit);
+        if chars[index] == '\n' {
+            chars[index] = if is_digit(index.checked_sub(1)) && is_digit(Some(index + 1)) { '|' } else { ' ' };
+        }
+    }
 }
 
 /// A text in the characters that the device shows.
@@ -189,11 +202,14 @@ impl Text {
 
     fn paged(self, rows: Vec<Row>, screen: usize) -> Layout {
         let mut screens: Vec<Vec<Row>> = Vec::new();
-        for row in rows {
-            match screens.last_mut().filter(|last| last.len() < self.geometry.rows) {
-                Some(last) => last.push(row),
-                None if row.is_blank() => {}
-                None => screens.push(vec![row]),
+        // The rows of one word, or of a number and its unit, share a screenful if they can.
+        for group in rows.chunk_by(|_, next| next.cut != Cut::Words) {
+            for part in group.chunks(if group.len() <= self.geometry.rows { group.len() } else { 1 }) {
+                match screens.last_mut().filter(|last| last.len() + part.len() <= self.geometry.rows) {
+                    Some(last) => last.extend_from_slice(part),
+                    None if part.iter().all(Row::is_blank) => {}
+                    None => screens.push(part.into()),
+                }
             }
         }
         if screens.len() < 2 {
@@ -216,9 +232,12 @@ impl Text {
 
     fn clipped(self, mut rows: Vec<Row>) -> Layout {
         let lost = rows.split_off(self.whole_rows(&rows));
-        let lost = self.read(&lost).join(" ");
+        let words = lost.chunk_by(|_, next| next.cut == Cut::Letters).map(|word| self.read(word).concat());
+        let lost = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ");
+        let is_broken = rows.iter().any(|row| row.cut == Cut::Letters);
         let mut layout = self.still(rows, if lost.is_empty() { Fit::Wrapped } else { Fit::Clipped });
         layout.warnings.extend((!lost.is_empty()).then(|| format!("the text is cut, and this doesn't show: {lost}")));
+        layout.warnings.extend(is_broken.then(|| BROKEN_WORD.into()));
         layout
     }
 

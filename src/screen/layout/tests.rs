@@ -73,3 +73,28 @@ fn a_field_stays_put_when_its_neighbours_change() {
     assert_eq!(places(["12345678", "B", "7"]), [[0, 9, 17]]);
     assert_eq!(places(["123456789", "B", "123456789"]), [[0], [0], [9]]);
 }
+
+#[test]
+fn a_telephone_number_shares_a_row_and_a_long_word_a_screenful() {
+    assert_eq!(rows("On 01 23 45"), ["On", "01 23 45"]);
+    let text = [vec![Field::plain("a\nb\nc\nEinfahrtstor")]];
+    let screenful = |screen| lay_out(&text, &small(), Options::default(), screen).unwrap().shown.lines;
+    assert_eq!([screenful(0), screenful(1)], [&["a", "b", "c"][..], &["Einfahrt", "stor"]]);
+}
+
+#[test]
+fn clipping_names_a_broken_word_and_gives_lost_ones_as_typed() {
+    let options = Options { overflow: Overflow::Clip, ..Options::default() };
+    let warnings = |text| lay_out(&[vec![Field::plain(text)]], &small(), options, 0).unwrap().warnings;
+    assert_eq!(warnings("Einfahrtstor"), [BROKEN_WORD]);
+    assert!(warnings("a\nb\nc\nEinfahrtstor zu")[0].ends_with(": Einfahrtstor zu"));
+}
+
+#[test]
+fn numbers_do_not_run_together_when_they_scroll() {
+    let geometry = Geometry { scrolling: Some(Scrolling { max_bytes: 100, speed: 1.0, distance: 8 }), ..small() };
+    let options = Options { scroll: true, ..Options::default() };
+    let scrolled = |lines: &[Vec<Field>]| lay_out(lines, &geometry, options, 0).unwrap().shown.lines;
+    assert_eq!(scrolled(&[vec![Field::plain("12\n345")]]), ["12|345"]);
+    assert_eq!(scrolled(&[vec![Field::plain("12"), Field::plain("345")]]), ["12   345"]);
+}

@@ -43,6 +43,12 @@ fn cuts(text: &[char]) -> Vec<Cut> {
             cuts[index + 1] = cuts[index + 1].min(Cut::Unit);
         }
     }
+    // The groups of a telephone number share a row if they can.
+    for (index, three) in text.windows(3).enumerate() {
+        if matches!(three, ['0'..='9' | ')', ' ', '0'..='9' | '(']) {
+            cuts[index + 1..=index + 2].iter_mut().for_each(|cut| *cut = Cut::Unit.max(*cut));
+        }
+    }
     for number in numbers::find(text) {
         cuts[number.whole.start + 1..number.whole.end].iter_mut().for_each(|cut| *cut = Cut::Unit.max(*cut));
         cuts[number.digits.start + 1..number.digits.end].fill(Cut::Digits);
