@@ -4,6 +4,7 @@ use std::io::Cursor;
 
 use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
 
+use super::packets::CRC;
 use crate::protocol::Error;
 
 /// A photo from a phone fits, and takes some 100 MB for a moment.
@@ -40,7 +41,11 @@ pub fn decode(file: &[u8]) -> Result<DynamicImage, Error> {
         return Err(Error::invalid(format!("the image is cut short: it breaks off after {} bytes", file.len())));
     }
     let orientation = decoder.orientation().map_err(undecodable)?;
+    let padded = padded_jpeg(file).map(|padded| fingerprint(&padded));
     let mut picture = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
+    if padded.is_some_and(|padded| padded != Some(CRC.checksum(picture.as_bytes()))) {
+        return Err(Error::invalid("the image is cut short: its data ends before its last row"));
+    }
     picture.apply_orientation(orientation);
     Ok(picture)
 }
@@ -48,7 +53,7 @@ pub fn decode(file: &[u8]) -> Result<DynamicImage, Error> {
 /// The decoders of these two formats make up what is missing. Those of the others fail.
 fn is_cut_short(file: &[u8]) -> bool {
     match *file {
-        [0xFF, 0xD8, ref segments @ ..] => !reaches_end_of_jpeg(segments),
+        [0xFF, 0xD8, ref segments @ ..] => end_of_jpeg(segments).is_none(),
         [b'R', b'I', b'F', b'F', a, b, c, d, ref content @ ..] => {
             content.len() < u32::from_le_bytes([a, b, c, d]) as usize
         }
@@ -56,12 +61,23 @@ fn is_cut_short(file: &[u8]) -> bool {
     }
 }
 
-/// Segments are skipped by their length, since a thumbnail inside one has an end marker of its own.
-fn reaches_end_of_jpeg(mut rest: &[u8]) -> bool {
+/// A JPEG that was cut can still have its end marker, and the decoder doesn't tell. But bytes that are put before that
+/// marker change the picture only if the decoder still wanted data there.
+fn padded_jpeg(file: &[u8]) -> Option<Vec<u8>> {
+    let end = end_of_jpeg(file.strip_prefix(&[0xFF, 0xD8])?)?;
+    Some([&file[..file.len() - end.len()], &[0xA5; 64], end].concat())
+}
+
+fn fingerprint(file: &[u8]) -> Option<u32> {
+    Some(CRC.checksum(DynamicImage::from_decoder(open(file).ok()?).ok()?.as_bytes()))
+}
+
+/// The file from its end marker on. Segments are skipped by their length, since a thumbnail inside one has an end marker of its own.
+fn end_of_jpeg(mut rest: &[u8]) -> Option<&[u8]> {
     loop {
         let step = match *rest {
-            [] => return false,
-            [0xFF, 0xD9, ..] => return true,
+            [] => return None,
+            [0xFF, 0xD9, ..] => return Some(rest),
             // Any marker but a restart has a length. In image data, a zero follows each 0xFF.
             [0xFF, 0xC0..=0xCF | 0xDA..=0xFE, high, low, ..] => 2 + usize::from(u16::from_be_bytes([high, low])),
             _ => 1,

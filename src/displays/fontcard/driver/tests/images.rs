@@ -70,3 +70,15 @@ fn a_file_that_is_cut_short_is_refused() {
         }
     }
 }
+
+#[test]
+fn a_jpeg_that_is_cut_short_is_refused_though_it_has_an_end_marker() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let noise = RgbaImage::from_fn(64, 64, |_, _| Rgba([random.u8(..), random.u8(..), 255, 255]));
+    let whole = file(noise, ImageFormat::Jpeg);
+    for tenths in 4..10 {
+        let data = in_base64::encode(&[&whole[..whole.len() * tenths / 10], &[0xFF, 0xD9]].concat());
+        let error = card().error("upload_image", json!({"image": 1, "data": data}));
+        assert!(error.message.contains("cut short"), "{error:?}");
+    }
+}
