@@ -111,13 +111,14 @@ fn pages(
             return None;
         }
         params["page"] = name.as_str().into();
-        if let Err(fault) = Page::new(&params, &device.value_names()) {
+        let checked = device.kind.command(Standard::SetPage.name()).and_then(|entry| entry.check(params));
+        let checked = checked.map_err(|error| report.add_about(&path, error)).ok()?;
+        if let Err(fault) = Page::new(&checked.params, &device.value_names()) {
             report.reject(format!("{path}.{}", fault.key).trim_end_matches('.'), fault.complaint);
             return None;
         }
-        let checked = device.kind.command(Standard::SetPage.name()).and_then(|entry| entry.check(params));
-        let tried = checked.and_then(|checked| try_out(device, instance, &checked).map(|()| checked.params));
-        tried.map_err(|error| report.add_about(&path, error)).ok()
+        try_out(device, instance, &checked).map_err(|error| report.add_about(&path, error)).ok()?;
+        Some(checked.params)
     };
     keys.pages.iter().filter_map(page).collect()
 }

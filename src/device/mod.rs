@@ -114,12 +114,12 @@ impl Device {
             resting_until: None,
             queue: Default::default(),
             follow_ups: VecDeque::new(),
+            timers: timers::Timers::new(name, config, &mut memory.timer_runs, &screen),
             screen,
             followers: Vec::new(),
             epoch,
             repaint_at: None,
             polls: config.poll_interval.filter(|_| config.profile.replies).map(polls::Polls::new),
-            timers: timers::Timers::new(name, config, &mut memory.timer_runs),
             command: None,
             poll: None,
             work_count: 0,
@@ -235,7 +235,7 @@ impl Device {
         if self.screen.take_unsaved() {
             self.events.push_back(DeviceEvent::Remember);
         }
-        if !self.screen.display().is_empty() {
+        if !self.screen.display().is_empty() || self.state.contains_key(DISPLAY) {
             self.replace_state(DISPLAY, self.screen.display().clone());
         }
         if let Some(Value::Object(showing)) = self.screen.showing().map(|showing| serde_json::json!(showing)) {

@@ -17,8 +17,17 @@ pub(super) struct Follower {
 
 impl Device {
     pub(super) fn conclude(&mut self, running: RunningCommand, outcome: Outcome, moment: Moment) {
-        let RunningCommand { checked, role, has_written, all_answered, warnings, shown, has_overwritten_text, .. } =
-            running;
+        let RunningCommand {
+            checked,
+            role,
+            has_written,
+            all_answered,
+            warnings,
+            shown,
+            has_overwritten_text,
+            has_altered,
+            ..
+        } = running;
         let mut result = match outcome {
             Ok(data) => {
                 let status = match all_answered {
@@ -60,6 +69,7 @@ impl Device {
                 Some(ticket)
             }
             Role::Update(update) => {
+                result.warnings.extend(update.warning.clone());
                 if update.changes_picture(&checked) {
                     self.finish_followers(&result);
                 }
@@ -69,6 +79,9 @@ impl Device {
             }
             Role::FollowUp | Role::Poll => None,
         };
+        if has_altered {
+            self.screen.note_alteration();
+        }
         if self.screen.due(std::iter::empty()).is_none() && failure.is_none() {
             self.availability.finish_restore();
         } else if is_update && failure == Some(Code::Timeout) {

@@ -73,6 +73,7 @@ pub(super) struct RunningCommand {
     pub warnings: Vec<String>,
     pub shown: Option<Shown>,
     pub has_overwritten_text: bool,
+    pub has_altered: bool,
 }
 
 impl RunningCommand {
@@ -130,6 +131,7 @@ impl Device {
             warnings: Vec::new(),
             shown: None,
             has_overwritten_text: false,
+            has_altered: false,
         };
         self.carry_on(running, step, moment);
     }
@@ -291,6 +293,8 @@ impl Device {
             Effect::Covered => self.screen.take_back(),
             Effect::Shown(shown) => running.shown = Some(shown),
             Effect::OverwritesText => running.has_overwritten_text = true,
+            Effect::ErasesText => self.screen.erase_text(),
+            Effect::Altered => running.has_altered = true,
             Effect::Ends(target) => self.screen.end(&target),
             Effect::Pin { key, value } => self.screen.pin(key, &value),
             Effect::FollowUp(command) if self.follow_ups.contains(&command) => {}

@@ -12,6 +12,7 @@ use super::retained::checksum;
 use crate::config;
 use crate::protocol::calendar::is_among;
 use crate::protocol::{CheckedCommand, Kind, Moment, payload};
+use crate::screen::Screen;
 
 /// A one-shot whose time lies further back than this was missed.
 const LATEST: SignedDuration = SignedDuration::from_secs(60);
@@ -26,6 +27,8 @@ struct Timer {
     raw: RawCommand,
     /// None for a one-shot, and for a page with a lifetime.
     standing: Option<CheckedCommand>,
+    /// It is new, and its last time must not replace content that a sender has set, perhaps since.
+    skips_last_time: bool,
 }
 
 pub(super) struct Timers {
@@ -36,20 +39,32 @@ pub(super) struct Timers {
 }
 
 impl Timers {
-    pub fn new(device: &str, config: &config::Device, runs: &mut Runs) -> Timers {
+    pub fn new(device: &str, config: &config::Device, runs: &mut Runs, screen: &Screen) -> Timers {
         let timer = |(name, timer): (&String, &config::Timer)| {
             let raw = RawCommand::new(device, &timer.command, timer.payload(name));
             let checked = config.kind.entry(&timer.command).and_then(|entry| payload::parse(entry, &raw.payload).ok());
             // What ends by itself would begin anew if it were caught up with.
-            let ends = serde_json::from_slice::<serde_json::Value>(&raw.payload)
-                .is_ok_and(|params| params["lifetime_s"].as_f64().is_some_and(|seconds| seconds > 0.0));
-            let standing = checked
-                .map(|(checked, _)| checked)
-                .filter(|checked| checked.entry.spec.kind == Kind::Standing && !ends);
+            let lasts = |checked: &CheckedCommand| {
+                checked.entry.spec.kind == Kind::Standing && checked.params["lifetime_s"].is_null()
+            };
+            let standing = checked.map(|(checked, _)| checked).filter(lasts);
             let keys = serde_json::to_vec(timer).unwrap_or_default();
-            Timer { key: format!("{name}/{:08x}", checksum(name, &keys)), config: timer.clone(), raw, standing }
+            Timer {
+                key: format!("{name}/{:08x}", checksum(name, &keys)),
+                config: timer.clone(),
+                raw,
+                standing,
+                skips_last_time: false,
+            }
         };
-        let list: Vec<_> = config.timers.iter().map(timer).collect();
+        let mut list: Vec<_> = config.timers.iter().map(timer).collect();
+        let own: Vec<_> = list.iter().filter_map(|timer| timer.standing.clone()).collect();
+        let is_senders = |content: &&CheckedCommand| own.iter().all(|own| own.params != content.params);
+        for (name, timer) in config.timers.keys().zip(&mut list) {
+            let is_new = !runs.keys().any(|key| key.starts_with(&format!("{name}/")));
+            let replaces = |content| timer.standing.as_ref().is_some_and(|command| command.replaces(content));
+            timer.skips_last_time = is_new && screen.content().filter(is_senders).any(replaces);
+        }
         runs.retain(|key, _| list.iter().any(|timer| timer.key == *key));
         Timers { list, checked_at: None, next_look: None }
     }
@@ -85,7 +100,9 @@ impl Timers {
                 }
                 None => checked_at.is_some_and(|then| then < *time) && now.duration_since(*time) <= LATEST,
             };
-            if is_due && runs.insert(timer.key.clone(), *time) != Some(*time) {
+            // A standing timer is noted even where a later one wins, so that it no longer counts as new.
+            let is_fresh = (is_due || timer.standing.is_some()) && runs.insert(timer.key.clone(), *time) != Some(*time);
+            if is_due && is_fresh && !(timer.skips_last_time && checked_at.is_none()) {
                 due.push(timer.raw.clone());
             }
         }

@@ -22,7 +22,7 @@ pub trait Command<D: Driver>: DeserializeOwned + JsonSchema + 'static {
 
     /// What a standing command sets, as a path such as `screen/zone/3`; by default its name. It
     /// replaces older commands with this target or one below it. What the screen shows lies under
-    /// `screen`, which a notice covers. A one-shot has no target.
+    /// `screen`, which a notice covers. A one-shot has none, unless it is lasting; `""` says that this call isn't.
     fn target(&self) -> String {
         Self::SPEC.name.into()
     }
@@ -33,7 +33,7 @@ pub trait Command<D: Driver>: DeserializeOwned + JsonSchema + 'static {
         Vec::new()
     }
 
-    /// The part of the screen of which a standing command leaves nothing else, if it draws there.
+    /// The part of the screen of which this command leaves nothing else, if it draws there.
     fn area(&self) -> Option<Rect> {
         None
     }
@@ -282,7 +282,8 @@ impl Entry {
         Ok(CheckedCommand {
             entry: self,
             strict: false,
-            target: (self.spec.kind == Kind::Standing || self.spec.is_lasting).then_some(reach.target),
+            target: Some(reach.target)
+                .filter(|target| self.spec.kind == Kind::Standing || (self.spec.is_lasting && !target.is_empty())),
             ends: reach.ends,
             area: reach.area,
             text: TextRequest::default(),

@@ -67,6 +67,10 @@ pub enum Effect {
     Shown(Shown),
     /// This native command has taken the standing text's place.
     OverwritesText,
+    /// This one-shot has left nothing of the standing text, which therefore must not be sent again.
+    ErasesText,
+    /// The picture has changed in a way that the agent can't follow.
+    Altered,
     /// The device no longer holds the standing commands at or below this target.
     Ends(String),
     /// A part of the text and the drawings has been wiped, and they are to be drawn again.

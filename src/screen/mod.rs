@@ -221,6 +221,11 @@ impl Screen {
         }
     }
 
+    /// The standing text, and what native commands have drawn.
+    pub fn content(&self) -> impl Iterator<Item = &CheckedCommand> {
+        self.standing.iter().filter(|command| command.is_content())
+    }
+
     pub fn has_notice(&self) -> bool {
         self.notices.top().is_some()
     }

@@ -56,13 +56,14 @@ enum Wording {
     Template(Template),
 }
 
-type StyledWording = (Wording, Option<Align>, Option<Color>);
+/// By line.
+type Fields = Vec<Vec<(Wording, Option<Align>, Option<Color>)>>;
 
 enum Content {
     /// The type's own parameters hold it, as the EQ2013's `spans` do.
     Own,
     Whole(Wording),
-    Lines(Vec<Vec<StyledWording>>),
+    Lines(Fields),
 }
 
 pub struct Page {
@@ -171,8 +172,6 @@ impl Page {
 fn invalid(key: &str, cause: &str) -> Fault {
     Fault::new(key, format!("is not valid: {cause}"))
 }
-
-type Fields = Vec<Vec<StyledWording>>;
 
 fn fields(lines: Vec<Line>, names: &[&str]) -> Result<Fields, Fault> {
     let mut all = Fields::new();

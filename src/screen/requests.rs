@@ -120,8 +120,12 @@ impl Screen {
 
     /// Takes account of a command that was sent, or is owed to the device. Returns a warning about what was lost.
     pub fn note(&mut self, command: CheckedCommand, delivery: Delivery) -> Option<String> {
-        if command.target.is_none() && command.ends.is_empty() {
+        if command.target.is_none() && command.ends.is_empty() && command.area.is_none() {
             return None;
+        }
+        let brightness = Standard::Brightness.name();
+        if command.target.is_none() && command.ends.iter().any(|root| is_within(brightness, root)) {
+            self.display.shift_remove(brightness);
         }
         self.is_unsaved = true;
         if command.fills_screen() {
@@ -143,6 +147,23 @@ impl Screen {
         self.standing.remove(|command, delivery| {
             delivery == Delivery::Done && command.target.as_deref().is_some_and(|target| is_within(target, root))
         });
+    }
+
+    /// The command stays without its words, since later content may rely on the zone that it makes.
+    pub fn erase_text(&mut self) {
+        let Some(params) = self.standing.text_mut().and_then(|text| text.params.as_object_mut()) else { return };
+        params.shift_remove("spans");
+        params.insert("text".into(), "".into());
+        self.front.reading = Reading::default();
+        self.is_unsaved = true;
+    }
+
+    /// The device has drawn something of its own. That stays on the base, but not over a notice or a page.
+    pub fn note_alteration(&mut self) {
+        match self.front.layer {
+            Layer::Base => self.marks.is_altered = true,
+            _ => self.redraw_front(),
+        }
     }
 
     /// A default is about to change, which must not change what has been drawn with it.

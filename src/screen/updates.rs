@@ -38,6 +38,8 @@ pub struct Update {
     pub expires_at: Option<Instant>,
     /// It gives way to commands.
     pub is_routine: bool,
+    /// Why a page shows the placeholder.
+    pub warning: Option<String>,
 }
 
 /// How a job ended, as far as the screen cares.
@@ -115,7 +117,7 @@ impl Screen {
     pub fn begin_update(&mut self, due: Due) -> Result<(Update, CheckedCommand), Error> {
         let is_routine = self.routine_since(&due).is_some();
         let layer = self.front.layer.clone();
-        let mut update = Update { due, layer, name: None, sender: None, expires_at: None, is_routine };
+        let mut update = Update { due, layer, name: None, sender: None, expires_at: None, is_routine, warning: None };
         let own = |command: Standard, params| self.kind.command(command.name())?.check(params);
         let command = match &update.due {
             Due::Power(on) => {
@@ -143,7 +145,11 @@ impl Screen {
     fn begin_front(&mut self, update: &mut Update) -> Result<CheckedCommand, Error> {
         self.front.delivery = Delivery::Done;
         self.is_unsaved |= !std::mem::replace(&mut self.front.is_covering, true);
-        let Some(notice) = self.notices.top_mut() else { return self.begin_page() };
+        let Some(notice) = self.notices.top_mut() else {
+            let command = self.begin_page();
+            update.warning = self.problem.clone();
+            return command;
+        };
         let mut command = notice.command.clone();
         update.name = notice.name.clone();
         if std::mem::take(&mut notice.is_new) {
@@ -284,6 +290,10 @@ impl Screen {
             return;
         }
         if self.standing.owes_content() || self.front.delivery != Delivery::Done {
+            let names_cover = |old: &Showing| matches!(old.source, Source::Notice | Source::Page);
+            if !self.front.is_covering && self.showing.as_ref().is_some_and(names_cover) {
+                self.showing = Some(Showing::unknown());
+            }
             return;
         }
         self.front.routine_since = None;
@@ -294,12 +304,14 @@ impl Screen {
         let has_drawings = self.standing.iter().any(|command| command.is_content() && !command.fills_screen());
         let showing = match self.front.reading.shown.as_ref().filter(|shown| !shown.lines.is_empty()) {
             _ if self.marks.is_altered => Showing::unknown(),
-            Some(shown) if is_text_newest && text.is_some() && !appearance.hides_text => {
+            Some(shown) if is_text_newest && text.is_some() && !appearance.is_playing && !appearance.hides_text => {
                 Showing::text(Source::Text, Some(Standard::Text.name().into()), shown)
             }
             Some(_) if text.is_some() => Showing::commands(appearance),
             _ if has_drawings || appearance.is_playing => Showing::commands(appearance),
-            _ if self.display.contains_key("text") || self.showing != Some(Showing::default()) => Showing::blank(),
+            _ if text.is_some() || self.display.contains_key("text") || self.showing != Some(Showing::default()) => {
+                Showing::blank()
+            }
             _ => return,
         };
         // What has taken the place of the standing text is the standing text now.

@@ -95,7 +95,7 @@ fn what_commands_have_drawn_waits_under_pages() {
     rig.deliver("set_page", page("page", json!({})));
     let drawing = json!({"y": 16, "width": 64, "height": 16, "text": "box"});
     assert!(rig.deliver("draw_text", drawing).warnings[0].contains("pages cover"));
-    rig.deliver("fill_rectangle", json!({"width": 128, "height": 32}));
+    rig.deliver("fill_rectangle", json!({"width": 128, "height": 16}));
     rig.run(ms(500));
     assert_eq!(rig.lines(), ["page"]);
     rig.deliver("delete_page", "page");
@@ -248,4 +248,12 @@ fn a_value_that_goes_stale_leaves_a_scrolling_page_within_the_pass() {
         rig.run(ms(2000));
         assert!(rig.lines().concat().contains(reads), "{:?}", rig.lines());
     }
+}
+
+#[test]
+fn a_page_whose_template_fails_says_so_to_its_sender() {
+    let mut rig = Rig::fast("ql62", "");
+    rig.troubles = Some(Vec::new());
+    let page = json!({"page": "p", "template": "{% for n in range(9999) %}{% endfor %}"});
+    assert!(rig.deliver("set_page", page).warnings[0].contains("gives no text"));
 }

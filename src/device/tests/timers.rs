@@ -96,3 +96,18 @@ fn a_page_with_a_lifetime_is_set_on_time_or_not_at_all() {
     rig.run(ms(7000));
     assert_eq!(rig.shown(), "Happy");
 }
+
+#[test]
+fn a_new_timer_leaves_a_senders_text_until_its_next_time() {
+    let mut rig = Rig::fast("ql62", "");
+    rig.deliver("text", "Closed today");
+    rig.config = Rig::fast("ql62", "timers.open = { at = '08:00', command = 'text', params = 'Open' }").config;
+    for _ in 0..2 {
+        rig.restart();
+        rig.run(ms(120_000));
+        assert_eq!(rig.lines(), ["Closed", "today"]);
+    }
+    rig.restart_after(ms(20 * 3_600_000), false);
+    rig.run(ms(1000));
+    assert_eq!(rig.lines(), ["Open"]);
+}

@@ -164,15 +164,28 @@ impl Directives {
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
         cx.driver().panel.note(&self);
-        let takes_zone = self.zone == Some(TEXT_ZONE)
-            && (self.area.is_some() || !self.spans.is_empty() || self.flash == Some(Flash::Erase));
-        if takes_zone || self.delete_zone == Some(TEXT_ZONE) {
+        if self.overwrites_text() {
             cx.emit(protocol::Effect::OverwritesText);
         }
         if !self.spans.is_empty() {
             programs::report(cx, None);
         }
         Ok(None)
+    }
+
+    /// For a one-shot, which isn't sent again after the text.
+    pub async fn send_once(self, cx: &Cx<Eq2013>) -> Outcome {
+        let erases_text = self.overwrites_text();
+        self.send(cx).await?;
+        if erases_text {
+            cx.emit(protocol::Effect::ErasesText);
+        }
+        Ok(None)
+    }
+
+    fn overwrites_text(&self) -> bool {
+        let changes_zone = self.area.is_some() || !self.spans.is_empty() || self.flash == Some(Flash::Erase);
+        (self.zone == Some(TEXT_ZONE) && changes_zone) || self.delete_zone == Some(TEXT_ZONE)
     }
 }
 
@@ -191,6 +204,6 @@ impl Command<Eq2013> for Directives {
         if self == Directives::default() {
             return Err(Error::invalid("give at least one directive, or spans"));
         }
-        self.send(&cx).await
+        self.send_once(&cx).await
     }
 }

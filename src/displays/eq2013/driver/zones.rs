@@ -73,7 +73,7 @@ impl Command<Eq2013> for EraseZone {
     }
 
     async fn run(self, cx: Cx<Eq2013>) -> Outcome {
-        Directives { flash: Some(Flash::Erase), ..Directives::for_zone(self.zone.0) }.send(&cx).await
+        Directives { flash: Some(Flash::Erase), ..Directives::for_zone(self.zone.0) }.send_once(&cx).await
     }
 }
 

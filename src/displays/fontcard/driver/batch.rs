@@ -10,7 +10,7 @@ use super::fields::Area;
 use super::files::{self, BatchExists, DeleteBatch, RenameBatch};
 use super::frame::{END, MAX_CONTENT_BYTES};
 use super::link::Packet;
-use super::lookup::{Finding, find};
+use super::lookup::{Finding, find, if_understood, is_worth_asking};
 use super::packets::{BeginBatchUpload, CRC, GetBatchChunk, Piece};
 use super::power::SetBrightness;
 use super::request::{ask, compile, parse, tell};
@@ -111,6 +111,21 @@ fn check_file(file: &[u8]) -> Result<(), Error> {
 pub fn stops_the_card(file: &[u8]) -> Result<bool, Error> {
     let stops = |item: &Item| matches!((item.code, &item.content[..]), (0x007B, _) | (0x007A, [0, ..]));
     Ok(items(file)?.iter().any(stops))
+}
+
+pub struct Outline {
+    pub commands: u32,
+    pub draws: bool,
+}
+
+/// What a batch on the card does. One that can't be read is taken to draw.
+pub async fn outline(cx: &Card, name: &Name) -> Result<Outline, Error> {
+    let file = if is_worth_asking::<GetBatchChunk>(cx) { if_understood(fetch(cx, name).await)? } else { None };
+    let draws = |item: &Item| matches!(item.code, 0x007B | 0x0200..=0x03FF);
+    Ok(match file.and_then(|file| items(&file).ok()) {
+        Some(items) => Outline { commands: items.len() as u32, draws: items.iter().any(draws) },
+        None => Outline { commands: 1, draws: true },
+    })
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -173,11 +173,22 @@ drawing_hooks!(DrawImage: |own| Some(own.area) => {
     }
 });
 
-drawing_hooks!(FillRectangle: |own| Some(own.area) => {
+impl Hooks for FillRectangle {
+    fn covers(&self) -> Option<Rect> {
+        Some(self.area.into())
+    }
+
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
         pens::return_brush(cx).await
     }
-});
+
+    fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        note_drawing(cx, Some(self.area));
+        if cx.driver().playing.lies_within(self.area.into()) && cx.driver().scroller.zone().is_none() {
+            cx.emit(Effect::ErasesText);
+        }
+    }
+}
 
 drawing_hooks!(DrawPoints: |_| None => {
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {

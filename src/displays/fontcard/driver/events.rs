@@ -3,6 +3,7 @@
 use std::io::{Read, Seek, Write};
 
 use binrw::{BinRead, BinResult, BinWrite, Endian};
+use jiff::civil::{Date, DateTime, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -10,10 +11,10 @@ use serde_json::{Value, json};
 use super::codec::{Name, carried, check_length, read_name};
 use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::refusal;
-use super::request::{Done, Hooks, requests};
+use super::request::{Answer, Done, Hooks, requests};
 use super::{Card, start_guard};
 use crate::charset::Charset;
-use crate::protocol::{Error, Spec};
+use crate::protocol::{Effect, Error, Spec};
 
 requests! {
     /// Reads what the card runs when it starts or is switched on.
@@ -98,7 +99,7 @@ impl Default for Timer {
 }
 
 /// The names of batch files, which run in this order.
-#[derive(Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Batches(#[schemars(length(min = 1, max = 128))] pub Vec<Name>);
 
 impl BinRead for Batches {
@@ -138,14 +139,25 @@ pub struct IdleEvent {
     pub batches: Batches,
 }
 
-#[derive(Serialize, BinRead)]
+#[derive(Clone, Serialize, BinRead)]
 #[br(import(charset: Charset))]
 pub struct TimerEvent {
     pub enabled: Flag,
     pub days: Days,
     pub at: TimeOfDay,
     #[br(args(charset))]
-    batches: Batches,
+    pub batches: Batches,
+}
+
+impl TimerEvent {
+    pub fn is_due_between(&self, then: DateTime, now: DateTime) -> bool {
+        let is_due = |date: Date| {
+            let day = date.weekday().to_monday_zero_offset();
+            let time = Time::new(self.at.hour as i8, self.at.minute as i8, 0, 0).map(|time| date.to_datetime(time));
+            (self.days.0.is_empty() || self.days.bits() >> day & 1 == 1) && time.is_ok_and(|at| then < at && at <= now)
+        };
+        is_due(then.date()) || is_due(now.date())
+    }
 }
 
 fn unset_event(number: u32) -> Option<Value> {
@@ -180,20 +192,19 @@ impl Hooks for GetTimerEvent {
     }
 }
 
-impl Hooks for SetTimerEvent {
-    fn timer(&self) -> u8 {
-        self.timer.0
-    }
+macro_rules! timer_hooks {
+    ($($name:ident),+) => { $(
+        impl Hooks for $name {
+            fn timer(&self) -> u8 {
+                self.timer.0
+            }
+
+            /// That poll also reads the timer events.
+            fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+                cx.emit(Effect::PollSoon("list_batches"));
+            }
+        }
+    )+ };
 }
 
-impl Hooks for EnableTimerEvent {
-    fn timer(&self) -> u8 {
-        self.timer.0
-    }
-}
-
-impl Hooks for DeleteTimerEvent {
-    fn timer(&self) -> u8 {
-        self.timer.0
-    }
-}
+timer_hooks!(SetTimerEvent, EnableTimerEvent, DeleteTimerEvent);

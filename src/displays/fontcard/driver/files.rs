@@ -1,5 +1,7 @@
 //! The fonts, images and batch files in the card's flash.
 
+use std::time::Duration;
+
 use binrw::{BinRead, BinWrite};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -119,14 +121,14 @@ requests! {
         pace: Pace,
         #[brw(args(charset))]
         name: Name,
-    } = 0x0508, Spec::one_shot("start_batch_loop").draws().main("name") => Done, hooks;
+    } = 0x0508, Spec::one_shot("start_batch_loop").draws().lasting().main("name") => Done, hooks;
 
     /// Stops the batch file that runs on a channel.
     StopBatchLoop {
         #[serde(default)]
         #[brw(pad_after = 1)]
-        channel: Channel,
-    } = 0x0508, Spec::one_shot("stop_batch_loop").prepares().main("channel") => Done;
+        pub channel: Channel,
+    } = 0x0508, Spec::one_shot("stop_batch_loop").prepares().main("channel") => Done, hooks;
 }
 
 /// The image's number on the card.
@@ -135,7 +137,13 @@ pub struct Image(#[schemars(range(min = 1, max = 65534))] pub u16);
 
 /// Each channel runs one batch file.
 #[derive(Clone, Copy, Default, Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
-struct Channel(#[schemars(range(max = 3))] u8);
+pub struct Channel(#[schemars(range(max = 3))] pub u8);
+
+impl Channel {
+    fn target(self) -> String {
+        format!("loop/{}", self.0)
+    }
+}
 
 // After the byte that says "start".
 #[derive(Serialize, Deserialize, JsonSchema, BinRead, BinWrite)]
@@ -285,8 +293,8 @@ fn note_batch_run(cx: &Card) {
     let mut card = cx.driver();
     card.lose_screen();
     card.changes.has_run_batch = true;
-    card.playing.is_listed = false;
-    super::zones::note_change(cx);
+    drop(card);
+    super::zones::list_again(cx);
 }
 
 impl Hooks for RunBatch {
@@ -296,7 +304,40 @@ impl Hooks for RunBatch {
 }
 
 impl Hooks for StartBatchLoop {
+    /// Only an endless loop is started again after a notice or a restart.
+    fn sets(&self) -> String {
+        if self.pace.times.is_none() { self.channel.target() } else { String::new() }
+    }
+
+    fn undoes(&self) -> Vec<String> {
+        vec![self.channel.target()]
+    }
+
+    async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        let step = Duration::from_secs_f64(self.pace.interval_s);
+        super::background::note_loop(cx, self.channel, &self.name, step, self.pace.times).await
+    }
+
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_batch_run(cx);
+    }
+
+    fn excuse(&self, cx: &Card, _: u32) -> Option<Value> {
+        cx.driver().background.note_stop(self.channel);
+        None
+    }
+}
+
+impl Hooks for StopBatchLoop {
+    fn undoes(&self) -> Vec<String> {
+        vec![self.channel.target()]
+    }
+
+    /// What the loop drew last stays on the screen.
+    fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        if cx.driver().background.note_stop(self.channel) {
+            cx.driver().composed = None;
+            cx.emit(crate::protocol::Effect::Altered);
+        }
     }
 }

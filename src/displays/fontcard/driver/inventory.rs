@@ -14,8 +14,8 @@ use super::playing::ZoneUse;
 use super::request::{ask, unless_refused};
 use super::scroller;
 use super::zones::{GetProgram, GetProgramNumbers, GetZone, GetZoneCount, GetZoneNumber, Lookup, Shape, Zone};
-use super::{Card, Fontcard, link, settings};
-use crate::protocol::{Command, Error, Outcome, Spec};
+use super::{Card, Fontcard, background, link, settings};
+use crate::protocol::{Command, Error, Outcome, Purpose, Spec};
 
 /// Bounds the time and memory that a card's counts can claim.
 const MAX_LISTED: u16 = 512;
@@ -97,6 +97,9 @@ impl Command<Fontcard> for ListBatches {
         let mut batches = Vec::new();
         for index in 0..count {
             batches.push(json!(ask(&cx, GetBatchName { index }).await?));
+        }
+        if cx.purpose() == Purpose::Poll {
+            background::learn_timers(&cx, count > 0).await?;
         }
         publish(&cx, "batches", count.into(), batches)
     }

@@ -1,6 +1,7 @@
 //! The font-card LED sign controller.
 
 mod addressing;
+mod background;
 mod batch;
 mod bitmap;
 mod changes;
@@ -166,6 +167,7 @@ pub struct Fontcard {
     /// The current brightness as last set or seen. A card that has lost it has restarted.
     brightness: Option<u16>,
     changes: changes::Changes,
+    background: background::Background,
     offline: offline::Watch,
     pens: pens::Pens,
     playing: playing::Playing,
@@ -323,7 +325,8 @@ impl Driver for Fontcard {
     }
 
     fn appearance(&self) -> Appearance {
-        self.playing.appearance()
+        let (zones, is_looping) = (self.playing.appearance(), self.background.keeps_drawing());
+        Appearance { is_playing: zones.is_playing || is_looping, ..zones }
     }
 
     fn for_trial(&self) -> Self {

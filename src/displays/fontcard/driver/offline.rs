@@ -14,7 +14,7 @@ use super::request::{ask, unless_refused};
 use super::scroller::SCROLL_ZONES;
 use super::{Card, Fontcard, batch, link, settings};
 use crate::protocol::color::Color;
-use crate::protocol::{Command, Effect, Error, Outcome, Purpose, Spec};
+use crate::protocol::{Command, Effect, Error, Outcome, Overflow, Purpose, Spec};
 
 const BATCH: &str = "offline~";
 /// A card that doesn't keep what it is sent must not be worn out.
@@ -62,8 +62,9 @@ pub fn note_saved_zone(cx: &Card) {
 
 /// Scrolling text would hide it. The text stands before and after each deletion, since one of a zone that isn't
 /// there may end the batch, and one that works wipes the screen.
-fn commands(cx: &Card, offline: &Offline) -> Value {
-    let text = json!({"command": "text", "params": {"text": offline.text, "color": offline.color}});
+fn commands(cx: &Card, offline: &Offline, overflow: Overflow) -> Value {
+    let text =
+        json!({"command": "text", "params": {"text": offline.text, "color": offline.color, "overflow": overflow}});
     let zones = SCROLL_ZONES.into_iter().filter(|zone| !cx.driver().saved_zones.contains(zone));
     let steps = zones.flat_map(|zone| [json!({"command": "delete_zone", "params": {"zone": zone}}), text.clone()]);
     std::iter::once(text.clone()).chain(steps).collect()
@@ -102,12 +103,18 @@ impl Command<Fontcard> for SyncOffline {
             cx.run("list_zones", json!({})).await?;
         }
         settings::learn_locale(&cx).await?;
-        let commands = commands(&cx, &wanted);
+        // A text that is cut still says more than a stale number, so it is installed all the same.
+        let whole = batch::compile_commands(&cx, &commands(&cx, &wanted, Overflow::Reject)).await;
+        let outcome = whole.map(|_| None).map_err(|error| {
+            let cause = error.message.trim_start_matches("commands[0]: ");
+            Error::new(error.code, format!("the offline text is cut, since {cause}"))
+        });
+        let commands = commands(&cx, &wanted, Overflow::Clip);
         let file = batch::compile_commands(&cx, &commands).await?;
         let has_file = if_understood(batch::fetch(&cx, &Name(BATCH.into())).await)? == Some(file);
         let has_event = event.is_some_and(|event| event.enabled.0 && event.after_s == wanted.after_s);
         if (has_file && has_event) || !may_write(&cx) {
-            return Ok(None);
+            return outcome;
         }
         if !has_file {
             write(&cx, "upload_batch", json!({"name": BATCH, "commands": commands})).await?;
@@ -116,7 +123,7 @@ impl Command<Fontcard> for SyncOffline {
             write(&cx, "set_idle_event", json!({"after_s": wanted.after_s, "batches": [BATCH]})).await?;
             cx.run("enable_idle_event", json!({"on": true})).await?;
         }
-        Ok(None)
+        outcome
     }
 }
 

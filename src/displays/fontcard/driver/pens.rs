@@ -11,7 +11,7 @@ use super::request::{Answer, Done, Hooks};
 use super::scroller::send;
 use super::settings::{self, Font, GetBrushColor, GetFont, GetTextColor, Paint, SetBrushColor, SetFont, SetTextColor};
 use super::{Card, link};
-use crate::protocol::color::Color;
+use crate::protocol::color::{Color, Palette};
 use crate::protocol::{Effect, Error, Purpose};
 
 /// For a card that doesn't tell.
@@ -49,7 +49,12 @@ pub fn is_geometry_known(cx: &Card, font: Option<u8>) -> bool {
 /// The font to name in a text's frames, and its size.
 pub fn font_that_fits(cx: &Card, named: Option<u8>, height: u32) -> Result<(Option<u8>, u32), Error> {
     let Some(size) = font_size(cx, named) else {
-        if height < USUAL_FONT_SIZE || (named.is_some() && cx.purpose() != Purpose::Offline) {
+        if let Some(font) = named.filter(|_| cx.purpose() != Purpose::Offline) {
+            cx.warn(format!(
+                "the card lacks font {font} or doesn't tell its size, so the text may be cut; list_fonts names its \
+                 fonts, and font_size in the config gives the size"
+            ));
+        } else if height < USUAL_FONT_SIZE {
             cx.warn("the card doesn't tell its font's size, so the text may be cut; set font_size in the config");
         }
         return Ok((named, USUAL_FONT_SIZE.min(height)));
@@ -97,6 +102,15 @@ pub async fn text_color(cx: &Card) -> Result<Color, Error> {
         unless_silent(look_up(cx, GetTextColor {}).await)?;
     }
     Ok(cx.driver().pens.text_color.unwrap_or(USUAL_TEXT_COLOR))
+}
+
+pub fn is_text_black(cx: &Card) -> bool {
+    cx.driver().pens.text_color.is_some_and(|color| Palette::BASIC.nearest(color) == Color::BLACK)
+}
+
+/// A notice or a page that names no colour doesn't inherit one that lights nothing.
+pub fn visible_color(cx: &Card, named: Option<Color>) -> Option<Color> {
+    named.or((cx.purpose() == Purpose::Cover && is_text_black(cx)).then_some(USUAL_TEXT_COLOR))
 }
 
 pub async fn brush_color(cx: &Card) -> Result<Color, Error> {

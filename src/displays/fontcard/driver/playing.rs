@@ -35,6 +35,11 @@ impl Playing {
         self.text_areas.iter().any(|text| text.overlaps(area))
     }
 
+    /// Whether there is a text, and all of it is in this area.
+    pub fn lies_within(&self, area: Rect) -> bool {
+        !self.text_areas.is_empty() && self.text_areas.iter().all(|text| area.contains(*text))
+    }
+
     fn active(&self) -> impl Iterator<Item = (&u16, &ZoneUse)> {
         self.zones.iter().filter(|(_, zone)| zone.has_saved || zone.has_temporary)
     }

@@ -12,7 +12,7 @@ use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::{BROADCAST, refusal};
 use super::lookup::{self, look_up};
 use super::request::{Answer, Done, Hooks, ask, requests};
-use super::{Card, Fontcard, changes, link, scroller};
+use super::{Card, Fontcard, background, changes, link, scroller};
 use crate::protocol::standard::{self, Brightness};
 use crate::protocol::{Code, Command, Driver, Effect, Error, LineChange, Outcome, Parity, Purpose, Spec};
 
@@ -336,6 +336,7 @@ impl Command<Fontcard> for GetStatus {
             }
             changes::check_brightness(&cx).await?;
             scroller::check_scrolling(&cx).await?;
+            background::check_timers(&cx).await?;
         }
         Ok(Some(status))
     }

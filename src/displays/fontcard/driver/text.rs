@@ -16,8 +16,9 @@ use super::programs::{PlayText, TextBody};
 use super::request::compile;
 use super::scroller::{self, Scroller, stop_programs, stop_scrolling, tidy};
 use super::zones::{Save, Zones};
-use super::{Card, Fontcard, pens, playing, settings};
+use super::{Card, Fontcard, background, pens, playing, settings};
 use crate::charset::{self, Charset};
+use crate::protocol::color::{Color, Palette};
 use crate::protocol::{Command, Error, Field, Outcome, Overflow, Purpose, Rect, Spec, standard};
 use crate::screen::layout::{Geometry, Layout, Options, Piece, Scrolling};
 
@@ -121,7 +122,12 @@ impl Text {
         let text = if self.look.single_line { &self.text.lines().collect::<Vec<_>>().join(" ") } else { &self.text };
         let options = Options { align: self.look.placement.align, overflow, scroll: self.scroll };
         let layout = Layout::for_command(cx, Field::plain(text), &geometry, options)?;
-        Ok(Plan { layout, screen, look: Look { font, ..self.look }, font_size })
+        Ok(Plan {
+            layout,
+            screen,
+            look: Look { font, color: pens::visible_color(cx, self.look.color), ..self.look },
+            font_size,
+        })
     }
 
     async fn show(&self, cx: &Card, screen: Area) -> Result<(), Error> {
@@ -141,6 +147,7 @@ impl Text {
         }
         cx.driver().playing.text_areas = plan.areas();
         cx.driver().pens.laid_out_for = Some((self.look.font, plan.font_size));
+        warn_if_dark(cx, &mut plan);
         plan.layout.report(cx);
         Ok(())
     }
@@ -156,9 +163,30 @@ impl Text {
     }
 }
 
-/// Programs would paint over a notice or a page. They are sent again after it.
+/// Loops and programs would paint over a notice or a page. They are sent again after it.
 async fn cover(cx: &Card) -> Result<(), Error> {
-    if cx.purpose() == Purpose::Cover { stop_programs(cx).await } else { Ok(()) }
+    if cx.purpose() == Purpose::Cover {
+        background::stop_loops(cx).await?;
+        stop_programs(cx).await?;
+    }
+    Ok(())
+}
+
+fn warn_if_dark(cx: &Card, plan: &mut Plan) {
+    if plan.layout.shown.lines.is_empty() {
+        return;
+    }
+    if cx.driver().brightness == Some(0) {
+        cx.warn("it may not be seen, since the brightness is 0");
+    }
+    let is_black =
+        plan.look.color.map_or_else(|| pens::is_text_black(cx), |color| Palette::BASIC.nearest(color) == Color::BLACK);
+    if is_black && !plan.layout.has_colors() {
+        plan.layout.shown.lines.clear();
+        if plan.look.color.is_none() {
+            cx.warn("it isn't seen, since set_text_color has made text black");
+        }
+    }
 }
 
 /// The card takes no text of zero bytes.
@@ -251,6 +279,9 @@ impl Command<Fontcard> for Text {
             self.show(&cx, screen).await?;
         }
         playing::warn_if_hidden(&cx).await?;
+        if !is_blank {
+            background::warn_of_loops(&cx);
+        }
         Ok(None)
     }
 }

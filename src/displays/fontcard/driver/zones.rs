@@ -259,6 +259,14 @@ pub fn note_change(cx: &Card) {
     }
 }
 
+/// A batch may have made zones.
+pub fn list_again(cx: &Card) {
+    cx.driver().playing.is_listed = false;
+    if cx.replies() {
+        cx.emit(Effect::PollSoon("list_zones"));
+    }
+}
+
 fn note_users_zone(cx: &Card, Zone(zone): Zone, shape: Shape) {
     note_text_gone(cx, Zone(zone).into());
     if shape.save.0 {
@@ -336,6 +344,7 @@ impl Hooks for ChangeZone {
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         // It stays the agent's zone, which the next text deletes.
         if cx.driver().scroller == Scroller::In(self.zone.0) {
+            cx.emit(Effect::Altered);
             return cx
                 .warn(format!("zone {} holds the scrolling text, and changes only until the next text", self.zone.0));
         }

@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::frame::{BROADCAST, GROUP_BYTES, Request, code};
 use super::layout::{self, Switch};
-use super::{Ascii, Known, LongCaption, Model, Ql62};
+use super::{Ascii, Known, LongCaption, Model, Ql62, view};
 use crate::charset::Rules;
 use crate::protocol::color::{AnyColor, Color};
 use crate::protocol::standard::{self, Align, Clear, SCREEN};
@@ -100,7 +100,8 @@ fn geometry(cx: &Cx<Ql62>, must_scroll: bool) -> Geometry {
     const LINE_PIXELS: u32 = 720;
     /// What each step of the scrolling layout's `speed` is taken to add, in pixels a second.
     const SPEED_STEP: f64 = 15.0;
-    let (columns, mut rows, size) = cx.driver().still_size();
+    let (columns, _, size) = cx.driver().still_size();
+    let mut rows = cx.driver().room().1.max(1);
     if cx.address() == u32::from(BROADCAST) {
         rows = rows.min(BROADCAST_BYTES / (2 * columns));
     }
@@ -256,6 +257,7 @@ impl Command<Ql62> for UpdateGroup {
             still.extend(blank(end.saturating_sub(still.len())));
             still[end - GROUP_BYTES..end].copy_from_slice(&data);
         }
+        view::warn_of_unseen_rows(&cx);
         Ok(None)
     }
 }
@@ -339,6 +341,7 @@ async fn show_still(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
         Switch::Still.set(cx, true).await?;
     }
     cx.driver().wanted.still_hidden = false;
+    view::warn_of_unseen_rows(cx);
     Ok(None)
 }
 
@@ -359,6 +362,7 @@ async fn show_scrolling(cx: &Cx<Ql62>, code: u8, text: Vec<u8>) -> Outcome {
 async fn reveal_scrolling(cx: &Cx<Ql62>) -> Outcome {
     cx.driver().wanted.scrolling_hidden = false;
     cx.driver().known.scrolling_gone = false;
+    view::warn_of_unseen_rows(cx);
     if cx.purpose() == Purpose::Offline || known(cx).scrolling_on || cx.driver().wanted.power_off {
         return Ok(None);
     }

@@ -168,7 +168,7 @@ pub struct StillLayout {
     align: Align,
     /// The space between rows.
     #[schemars(range(max = 32))]
-    row_gap: u8,
+    pub row_gap: u8,
     /// Keeps the layout in flash.
     #[brw(ignore)]
     save: bool,
@@ -193,7 +193,10 @@ impl Command<Ql62> for StillLayout {
     async fn run(self, cx: Cx<Ql62>) -> Outcome {
         let code = if self.save { code::SAVED_STILL_LAYOUT } else { code::STILL_LAYOUT };
         let request = Request::with_data(code, to_bytes(&self));
-        if std::mem::replace(&mut cx.driver().wanted.still_layout, self.clone()).four_rows != self.four_rows {
+        let room = || cx.driver().room();
+        let former = room();
+        cx.driver().wanted.still_layout = self;
+        if room() != former {
             cx.emit(Effect::Redraw);
         }
         request.send(&cx).await?;
@@ -298,6 +301,7 @@ impl Command<Ql62> for ScrollingLayout {
             cx.set_state(standard::DISPLAY, serde_json::json!({"brightness": percent}));
         }
         cx.driver().wanted.scrolling_layout = self;
+        super::view::warn_of_unseen_rows(&cx);
         Ok(None)
     }
 }

@@ -7,13 +7,13 @@ mod layout;
 mod system;
 #[cfg(test)]
 mod tests;
+mod view;
 
 use std::time::{Duration, Instant};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::charset::{Charset, narrow};
 use crate::protocol::standard::{Align, Brightness, Clear, Power, Reboot};
 use crate::protocol::{
     Appearance, Cadence, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Poll, Profile, Property,
@@ -165,19 +165,7 @@ impl Driver for Ql62 {
     }
 
     fn appearance(&self) -> Appearance {
-        let (wanted, (columns, rows, _)) = (&self.wanted, self.still_size());
-        let visible = |caption: &Option<Vec<u8>>, is_hidden| if is_hidden { Some(Vec::new()) } else { caption.clone() };
-        let captions =
-            visible(&wanted.still, wanted.still_hidden).zip(visible(&wanted.scrolling, wanted.scrolling_hidden));
-        let lines = captions.and_then(|(still, scrolling)| {
-            let mut rows: Vec<_> = still.chunks(2 * columns).take(rows).collect();
-            rows.insert(if wanted.scrolling_layout.y < wanted.still_layout.y { 0 } else { rows.len() }, &scrolling);
-            let lines = rows.into_iter().map(|row| narrow(&Charset::Gb2312.decode(row)).trim().to_owned());
-            let lines: Vec<_> = lines.filter(|line| !line.is_empty()).collect();
-            // Where a row would end inside a character, the manual doesn't say what shows.
-            lines.iter().all(|line| !line.contains(char::REPLACEMENT_CHARACTER)).then_some(lines)
-        });
-        Appearance { lines, ..Appearance::default() }
+        self.view()
     }
 
     fn forget(&mut self) {
