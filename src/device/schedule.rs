@@ -222,8 +222,14 @@ impl Device {
     fn repaint_if_due(&mut self, now: Instant) {
         let interval = self.instance.driver.repaint_interval();
         if self.repaint_at.take_if(|time| *time <= now).is_some() && interval.is_some() {
-            self.instance.driver.forget();
-            self.screen.send_again();
+            match self.instance.driver.repaint_command() {
+                Some(_) if self.cut_off.is_some() || self.availability.is_silent() || !self.follow_ups.is_empty() => {}
+                Some(command) => self.follow_ups.push_back(command),
+                None => {
+                    self.instance.driver.forget();
+                    self.screen.send_again();
+                }
+            }
         }
         self.repaint_at = interval.map(|interval| self.repaint_at.unwrap_or(now + interval));
     }

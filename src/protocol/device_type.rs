@@ -125,6 +125,7 @@ pub trait AnyDriver: Any {
     fn appearance(&self) -> Appearance;
     fn for_trial(&self) -> Rc<dyn AnyDriver>;
     fn repaint_interval(&self) -> Option<Duration>;
+    fn repaint_command(&self) -> Option<&'static str>;
 }
 
 impl<D: Driver> AnyDriver for RefCell<D> {
@@ -154,6 +155,10 @@ impl<D: Driver> AnyDriver for RefCell<D> {
 
     fn repaint_interval(&self) -> Option<Duration> {
         self.borrow().repaint_interval()
+    }
+
+    fn repaint_command(&self) -> Option<&'static str> {
+        self.borrow().repaint_command()
     }
 }
 

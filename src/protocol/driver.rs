@@ -65,6 +65,11 @@ pub trait Driver: Clone + 'static {
     fn repaint_interval(&self) -> Option<Duration> {
         None
     }
+
+    /// A command that repaints in place of that, for a driver that knows the whole picture.
+    fn repaint_command(&self) -> Option<&'static str> {
+        None
+    }
 }
 
 /// What is true of every device of a type.

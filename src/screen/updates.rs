@@ -315,7 +315,8 @@ impl Screen {
             _ => return,
         };
         // What has taken the place of the standing text is the standing text now.
-        let had_text = self.display.get("text").is_some_and(|text| text != "");
+        let had_text = self.standing.text().is_some_and(|text| !plain_text(&text.params).is_empty())
+            || self.display.get("text").is_some_and(|text| text != "");
         let successor = || had_text.then(|| showing.lines.clone().unwrap_or_default().join("\n"));
         if let Some(text) = text.or_else(successor) {
             self.set_display(json!({"text": text}));

@@ -4,6 +4,7 @@ use anyhow::{Context, bail};
 use serde_json::json;
 
 use super::session::Session;
+use crate::protocol::to_hex;
 
 const CLEAR: &str = "AA 52";
 
@@ -31,8 +32,9 @@ async fn shortest_pause(session: &mut Session) -> anyhow::Result<Option<u16>> {
         session.try_key("pause_ms", pause_ms)?;
         session.run("raw", json!({"hex": CLEAR})).await?;
         for row in 1..=4 {
-            let params = json!({"row": row, "column": 1, "text": letter.repeat(16)});
-            session.run("write_text", params).await.context("can't write a row")?;
+            // `write_text` would send the other rows again, and so hide one that was missed.
+            let frame = format!("AA 53 {row:02X} 01 {}", to_hex(letter.repeat(16).as_bytes()));
+            session.run("raw", json!({"hex": frame})).await.context("can't write a row")?;
         }
         let question = format!("Are all four rows full of the letter {letter}?");
         match session.ask(&format!("pause_{pause_ms}"), &question).await {

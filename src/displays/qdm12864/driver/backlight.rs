@@ -21,12 +21,27 @@ impl Backlight {
 }
 
 async fn change(cx: &Cx<Qdm12864>, wanted: Backlight, always_switch: bool) -> Outcome {
-    let was_dark = std::mem::replace(&mut cx.driver().backlight, wanted).is_dark();
+    let switches = always_switch || current(cx).is_dark();
+    send_frames(cx, wanted, switches).await?;
+    cx.driver().backlight.set(Some(wanted));
+    Ok(None)
+}
+
+pub async fn send_again(cx: &Cx<Qdm12864>) -> Outcome {
+    let Some(wanted) = cx.driver().backlight.get() else { return Ok(None) };
+    send_frames(cx, wanted, true).await
+}
+
+fn current(cx: &Cx<Qdm12864>) -> Backlight {
+    cx.driver().backlight.get().unwrap_or_default()
+}
+
+async fn send_frames(cx: &Cx<Qdm12864>, wanted: Backlight, switches: bool) -> Outcome {
     if wanted.is_dark() {
         return send(cx, code::BACKLIGHT_OFF, &[]).await;
     }
     // The manual says neither that a level switches the light on, nor that the switch keeps the level.
-    if was_dark || always_switch {
+    if switches {
         send(cx, code::BACKLIGHT_ON, &[]).await?;
     }
     match wanted.level {
@@ -39,7 +54,7 @@ impl Command<Qdm12864> for Power {
     const SPEC: Spec = standard::POWER;
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        let wanted = Backlight { is_off: !self.on, ..cx.driver().backlight };
+        let wanted = Backlight { is_off: !self.on, ..current(&cx) };
         if self.on && wanted.is_dark() {
             cx.warn("the backlight stays dark, since the brightness is 0");
         }
@@ -70,7 +85,7 @@ impl Command<Qdm12864> for SetBacklight {
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        let wanted = Backlight { level: Some(self.level), ..cx.driver().backlight };
+        let wanted = Backlight { level: Some(self.level), ..current(&cx) };
         change(&cx, wanted, false).await?;
         cx.set_state(standard::DISPLAY, serde_json::json!({"brightness": (u16::from(self.level) * 100 + 127) / 255}));
         Ok(None)

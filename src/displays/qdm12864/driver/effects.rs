@@ -3,14 +3,14 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::picture::Picture;
 use super::{Qdm12864, code, send};
 use crate::protocol::{Command, Cx, Error, Outcome, Spec};
 
-/// Afterwards the next text is sent whole, and nothing is repainted until then.
-async fn alter(cx: &Cx<Qdm12864>, code: u8, data: &[u8]) -> Outcome {
-    cx.driver().is_known = false;
-    cx.driver().is_altered.set(true);
-    send(cx, code, data).await
+async fn fade(cx: &Cx<Qdm12864>, is_faded: bool) -> Outcome {
+    send(cx, if is_faded { code::FADE_OUT } else { code::FADE_IN }, &[]).await?;
+    cx.driver().picture.get_mut().is_faded = is_faded;
+    Ok(None)
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -62,7 +62,11 @@ impl Command<Qdm12864> for Shift {
         }
         let index = SHIFTS.iter().take_while(|shift| **shift != (self.direction, self.wrap)).count() as u8;
         let region = [self.first_row, self.first_column, self.last_row, self.last_column];
-        alter(&cx, code::FIRST_SHIFT + index, &region).await
+        send(&cx, code::FIRST_SHIFT + index, &region).await?;
+        let span = |first: u8, last: u8| usize::from(first - 1)..usize::from(last);
+        let (rows, columns) = (span(self.first_row, self.last_row), span(self.first_column, self.last_column));
+        cx.driver().picture.get_mut().grid.shift(rows, columns, self.direction, self.wrap);
+        Ok(None)
     }
 }
 
@@ -74,7 +78,7 @@ impl Command<Qdm12864> for FadeOut {
     const SPEC: Spec = Spec::one_shot("fade_out").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        alter(&cx, code::FADE_OUT, &[]).await
+        fade(&cx, true).await
     }
 }
 
@@ -86,7 +90,7 @@ impl Command<Qdm12864> for FadeIn {
     const SPEC: Spec = Spec::one_shot("fade_in").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        alter(&cx, code::FADE_IN, &[]).await
+        fade(&cx, false).await
     }
 }
 
@@ -98,6 +102,8 @@ impl Command<Qdm12864> for ShowMakerInfo {
     const SPEC: Spec = Spec::one_shot("show_maker_info").draws();
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        alter(&cx, code::MAKER_INFO, &[]).await
+        send(&cx, code::MAKER_INFO, &[]).await?;
+        cx.driver().picture.set(Picture::UNKNOWN);
+        Ok(None)
     }
 }

@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
+use super::effects::Direction;
 use crate::charset::Charset;
 
 pub const ROWS: usize = 4;
 pub const COLUMNS: usize = 8;
 pub const CELLS: usize = ROWS * COLUMNS;
 pub const ROW_BYTES: usize = 2 * COLUMNS;
-/// A second frame costs four bytes and a pause, as long as seven cells take at 9600 baud.
-const CELLS_PER_FRAME: usize = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Grid([u8; 2 * CELLS]);
@@ -39,30 +38,42 @@ impl Grid {
         self.0[start..start + length].trim_ascii().is_empty()
     }
 
-    /// Yields whether all Chinese characters stayed whole; what is left of one is taken to be blank.
-    pub fn write(&mut self, start: usize, text: &[u8]) -> bool {
+    /// What is left of a Chinese character is taken to be blank.
+    pub fn write(&mut self, start: usize, text: &[u8]) {
         self.0[start..start + text.len()].copy_from_slice(text);
-        let mut is_whole = true;
         for cell in self.0.chunks_mut(2).filter(|cell| cell[0].is_ascii() != cell[1].is_ascii()) {
             cell[usize::from(cell[0].is_ascii())] = b' ';
-            is_whole = false;
         }
-        is_whole
     }
 
     pub fn cells(&self, cells: &Range<usize>) -> &[u8] {
         &self.0[2 * cells.start..2 * cells.end]
     }
 
-    /// The runs of cells that turn `old` into this grid in the least time.
-    pub fn changes_from(&self, old: &Grid) -> Vec<Range<usize>> {
-        let mut runs: Vec<Range<usize>> = Vec::new();
-        for cell in (0..CELLS).map(|index| index..index + 1).filter(|cell| self.cells(cell) != old.cells(cell)) {
-            match runs.last_mut() {
-                Some(run) if cell.start - run.end <= CELLS_PER_FRAME => run.end = cell.end,
-                _ => runs.push(cell),
-            }
+    /// The runs of cells that aren't blank.
+    pub fn written_runs(&self) -> Vec<Range<usize>> {
+        let written: Vec<_> = (0..CELLS).filter(|cell| !self.is_blank(2 * cell, 2)).collect();
+        written.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
+    }
+
+    /// Moves the cells in these rows and columns, counted from 0, by one.
+    pub fn shift(&mut self, rows: Range<usize>, columns: Range<usize>, direction: Direction, wrap: bool) {
+        let source = |range: &Range<usize>, index: usize, step: isize| {
+            let offset = (index - range.start) as isize + step;
+            let wrapped = offset.rem_euclid(range.len() as isize);
+            (wrap || wrapped == offset).then_some(range.start + wrapped as usize)
+        };
+        let (down, right) = match direction {
+            Direction::Left => (0, 1),
+            Direction::Right => (0, -1),
+            Direction::Up => (1, 0),
+            Direction::Down => (-1, 0),
+        };
+        let old = *self;
+        for (row, column) in rows.clone().flat_map(|row| columns.clone().map(move |column| (row, column))) {
+            let from = source(&rows, row, down).zip(source(&columns, column, right));
+            let from = from.map(|(row, column)| row * COLUMNS + column);
+            self.write(2 * (row * COLUMNS + column), from.map_or(b"  ", |cell| old.cells(&(cell..cell + 1))));
         }
-        runs
     }
 }

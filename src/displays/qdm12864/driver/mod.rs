@@ -4,6 +4,7 @@ mod backlight;
 mod decode;
 mod effects;
 mod grid;
+mod picture;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -17,10 +18,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::standard::{Brightness, Clear, Power};
 use crate::protocol::{
-    Appearance, Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Outcome, Poll,
-    Profile, Property, PropertyKind,
+    Appearance, Cadence, Command, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Outcome,
+    Poll, Profile, Property, PropertyKind,
 };
-use grid::Grid;
+use picture::Picture;
 
 pub static TYPE: DeviceType = DeviceType::of::<Qdm12864>();
 
@@ -66,15 +67,9 @@ impl Default for Settings {
 pub struct Qdm12864 {
     settings: Settings,
     replies: bool,
-    backlight: backlight::Backlight,
-    /// What the standing commands have drawn.
-    picture: Grid,
-    /// The part of that which the last `text` or `clear` drew.
-    background: Option<Grid>,
-    /// The screen is sure to show the picture.
-    is_known: bool,
-    /// A one-shot has changed the screen, and a repaint would undo that.
-    is_altered: Cell<bool>,
+    /// None until a command has set it.
+    backlight: Cell<Option<backlight::Backlight>>,
+    picture: Cell<Picture>,
 }
 
 impl Driver for Qdm12864 {
@@ -97,11 +92,8 @@ impl Driver for Qdm12864 {
         Ok(Qdm12864 {
             settings,
             replies: profile.replies,
-            backlight: backlight::Backlight::default(),
-            picture: Grid::BLANK,
-            background: None,
-            is_known: false,
-            is_altered: Cell::new(false),
+            backlight: Cell::new(None),
+            picture: Cell::new(Picture::UNKNOWN),
         })
     }
 
@@ -117,6 +109,7 @@ impl Driver for Qdm12864 {
             Entry::of::<Self, effects::FadeOut>(),
             Entry::of::<Self, effects::FadeIn>(),
             Entry::of::<Self, effects::ShowMakerInfo>(),
+            Entry::of::<Self, picture::Repaint>(),
             Entry::of::<Self, backlight::SetBacklight>(),
             Entry::of::<Self, system::Handshake>(),
             Entry::of::<Self, system::SetBaud>(),
@@ -140,22 +133,26 @@ impl Driver for Qdm12864 {
         if self.replies && bytes == [HEADER, code::HANDSHAKE] {
             return Ok(self.paced(bytes, Nature::Read).reply(system::scan_reply));
         }
-        self.is_altered.set(true);
+        // A repaint must not undo whatever this does.
+        match bytes[..] {
+            [HEADER, code::BACKLIGHT_OFF | code::BACKLIGHT_ON | code::BACKLIGHT_LEVEL, ..] => self.backlight.set(None),
+            _ => self.picture.set(Picture::UNKNOWN),
+        }
         Ok(self.paced(bytes, Nature::Once))
     }
 
     fn appearance(&self) -> Appearance {
-        let is_known = self.background.is_some() && !self.is_altered.get();
-        Appearance { lines: is_known.then(|| self.picture.lines()), ..Appearance::default() }
-    }
-
-    fn forget(&mut self) {
-        self.is_known = false;
+        let Picture { grid, background, is_faded } = self.picture.get();
+        Appearance { lines: (background.is_some() && !is_faded).then(|| grid.lines()), ..Appearance::default() }
     }
 
     fn repaint_interval(&self) -> Option<Duration> {
         let seconds = self.settings.repaint_interval_s;
-        (seconds > 0 && !self.is_altered.get()).then(|| Duration::from_secs(seconds.into()))
+        (seconds > 0).then(|| Duration::from_secs(seconds.into()))
+    }
+
+    fn repaint_command(&self) -> Option<&'static str> {
+        Some(picture::Repaint::SPEC.name)
     }
 }
 

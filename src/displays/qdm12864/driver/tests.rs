@@ -82,17 +82,36 @@ fn each_shift_has_its_code_and_moves_only_its_region() {
 }
 
 #[test]
-fn text_sends_only_what_changed_and_joins_near_changes() {
+fn no_write_shows_without_the_rest_after_a_loss_of_power() {
+    let label = json!({"row": 1, "column": 1, "text": "Level"});
+    let writes = [
+        ("write_text", json!({"row": 1, "column": 4, "text": "7"})),
+        ("write_character", json!({"row": 1, "column": 4, "character": "7"})),
+        ("text", json!("Level 7")),
+    ];
+    for (first, label) in [("text", json!("Level 1")), ("write_text", label)] {
+        for (command, params) in writes.clone() {
+            let mut terminal = terminal();
+            terminal.ok(first, label.clone());
+            terminal.model.power_cycle(terminal.moment.now);
+            terminal.ok(command, params);
+            assert_eq!(terminal.state()["text"], "Level 7", "{command} after {first}");
+        }
+    }
+}
+
+#[test]
+fn a_write_leaves_what_others_wrote_and_goes_alone_where_repaints_are_off() {
+    let at = |column: u8, text: &str| json!({"row": 1, "column": column, "text": text});
     let mut terminal = terminal();
-    assert_eq!(terminal.ok("text", json!("T 21.5\n\n\nH 40")).exchanges[0].bytes.len(), 4 + 64);
-    assert_eq!(terminal.ok("text", json!("T 21.6\n\n\nH 40")).frames(), ["AA 53 01 03 2E 36"]);
-    assert_eq!(terminal.ok("text", json!("t 21.7\n\n\nH 40")).frames(), ["AA 53 01 01 74 20 32 31 2E 37"]);
-    let far_apart = json!("t 21.8\n\n\nH 北");
-    assert_eq!(terminal.ok("text", far_apart.clone()).frames(), ["AA 53 01 03 2E 38", "AA 54 04 02 B1 B1"]);
-    assert_eq!(terminal.ok("text", far_apart.clone()).frames(), ["AA 53 01 01 74 20"]);
-    terminal.instance.driver.forget();
-    let lengths: Vec<_> = terminal.ok("text", far_apart).exchanges.iter().map(|frame| frame.bytes.len()).collect();
-    assert_eq!(lengths, [4 + 64]);
+    terminal.ok("raw", json!("AA 53 01 02 21 21"));
+    terminal.ok("write_text", at(1, "ab"));
+    terminal.ok("write_text", at(3, "cd"));
+    assert_eq!(terminal.state()["text"], "ab!!cd");
+
+    let mut terminal = DryRun::new(&TYPE, &json!({"repaint_interval_s": 0}), Profile::factory(&TYPE.facts)).unwrap();
+    terminal.ok("text", json!("Level"));
+    assert_eq!(terminal.ok("write_text", at(4, "7")).frames(), ["AA 53 01 04 37"]);
 }
 
 #[test]
@@ -134,27 +153,41 @@ fn whatever_came_before_a_text_shows_as_on_a_fresh_terminal() {
 }
 
 #[test]
-fn a_repaint_keeps_what_was_written_over_the_text() {
-    for (command, params) in [("text", json!("")), ("clear", json!({}))] {
-        let mut terminal = terminal();
-        terminal.ok(command, params.clone());
-        terminal.ok("write_text", json!({"row": 1, "column": 1, "text": "21"}));
-        terminal.instance.driver.forget();
-        terminal.purpose = Purpose::Replay;
-        terminal.ok(command, params);
-        assert_eq!(terminal.state()["text"], "21");
+fn a_repaint_brings_back_what_showed_after_any_writes_and_shifts() {
+    let mut rng = fastrand::Rng::with_seed(60);
+    let mut terminal = terminal();
+    for _ in 0..1000 {
+        let (row, column) = (rng.u8(1..=4), rng.u8(1..=7));
+        let shift = json!({
+            "direction": rng.choice(["left", "right", "up", "down"]), "wrap": rng.bool(),
+            "first_row": row, "first_column": column, "last_row": rng.u8(row..=4), "last_column": rng.u8(column..=8),
+        });
+        match rng.u8(..12) {
+            0 => terminal.ok("text", json!("abcdefghijklmnop\n一二三四五六七八\n0123456789\n北京 21")),
+            1 => terminal.ok("write_text", json!({"row": row, "column": column, "text": rng.choice(["z", "a京"])})),
+            2 => terminal.ok("write_character", json!({"row": row, "column": column, "character": "x"})),
+            3 => terminal.ok("brightness", json!(rng.u8(1..=100))),
+            _ => terminal.ok("shift", shift),
+        };
+        let before = terminal.state();
+        terminal.model.power_cycle(terminal.moment.now);
+        terminal.ok("repaint", json!({}));
+        assert_eq!(terminal.state(), before);
     }
 }
 
 #[test]
-fn repaints_go_on_with_replies_too_and_wait_while_a_one_shot_shows() {
-    assert_eq!(wired(true).instance.driver.repaint_interval(), Some(Duration::from_secs(60)));
-    let mut terminal = terminal();
-    for (command, params) in [("shift", json!("up")), ("fade_out", json!({})), ("raw", json!("AA 52"))] {
+fn a_repaint_undoes_no_one_shot() {
+    let one_shots =
+        [("fade_out", json!({})), ("show_maker_info", json!({})), ("raw", json!("AA 52")), ("raw", json!("AA 5E"))];
+    for (command, params) in one_shots {
+        let mut terminal = terminal();
         terminal.ok("text", json!("a"));
-        assert_eq!(terminal.instance.driver.repaint_interval(), Some(Duration::from_secs(60)));
+        terminal.ok("brightness", json!(20));
         terminal.ok(command, params);
-        assert_eq!(terminal.instance.driver.repaint_interval(), None);
+        let before = terminal.state();
+        terminal.ok("repaint", json!({}));
+        assert_eq!(terminal.state(), before, "{command}");
     }
 }
 

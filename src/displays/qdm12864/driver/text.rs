@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::grid::{CELLS, COLUMNS, Grid, ROW_BYTES, ROWS, fit_to_cells};
+use super::picture::{Picture, write};
 use super::{Qdm12864, code, send};
 use crate::charset::{self, Charset, Rules};
 use crate::protocol::color::AnyColor;
@@ -11,7 +12,7 @@ use crate::protocol::standard::{self, Align, Clear, SCREEN};
 use crate::protocol::{Command, Cx, Effect, Error, Field, Outcome, Overflow, Purpose, Rect, Spec};
 use crate::screen::layout::{Geometry, Layout, Options};
 
-/// Replaces the whole screen. Only the cells that change are sent.
+/// Replaces the whole screen, in one frame.
 #[derive(Deserialize, JsonSchema)]
 pub struct Text {
     /// The screen holds 4 rows of 16 ASCII or 8 Chinese characters.
@@ -65,45 +66,16 @@ impl Command<Qdm12864> for Clear {
     }
 
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
-        if cx.purpose() == Purpose::Replay {
-            return paint(&cx, Grid::BLANK).await;
-        }
-        cx.driver().start_afresh(Grid::BLANK, Grid::BLANK);
-        send(&cx, code::CLEAR, &[]).await
+        send(&cx, code::CLEAR, &[]).await?;
+        cx.driver().picture.set(Picture::whole(Grid::BLANK));
+        Ok(None)
     }
 }
 
-impl Qdm12864 {
-    fn start_afresh(&mut self, background: Grid, picture: Grid) {
-        (self.background, self.picture, self.is_known) = (Some(background), picture, true);
-        self.is_altered.set(false);
-    }
-}
-
-/// Overwrites rather than clears, so that nothing blinks.
-async fn paint(cx: &Cx<Qdm12864>, background: Grid) -> Outcome {
-    let (picture, mut runs) = {
-        let mut driver = cx.driver();
-        // What was written over this background is replayed next, and shouldn't vanish meanwhile.
-        let is_repaint = cx.purpose() == Purpose::Replay && driver.background == Some(background);
-        let picture = if is_repaint { driver.picture } else { background };
-        let runs = driver.is_known.then(|| picture.changes_from(&driver.picture));
-        driver.start_afresh(background, picture);
-        (picture, runs.unwrap_or_else(|| std::iter::once(0..CELLS).collect()))
-    };
-    // A result of `sent` should mean that something was.
-    if runs.is_empty() {
-        runs.push(0..1);
-    }
-    for run in runs {
-        write(cx, run.start, picture.cells(&run)).await?;
-    }
+async fn paint(cx: &Cx<Qdm12864>, grid: Grid) -> Outcome {
+    Picture::whole(grid).send(cx).await?;
+    cx.driver().picture.set(Picture::whole(grid));
     Ok(None)
-}
-
-async fn write(cx: &Cx<Qdm12864>, cell: usize, text: &[u8]) -> Outcome {
-    let place = [(cell / COLUMNS) as u8 + 1, (cell % COLUMNS) as u8 + 1];
-    send(cx, if text.is_ascii() { code::ASCII } else { code::CHINESE }, &[&place, text].concat()).await
 }
 
 /// A cell of the screen.
@@ -132,13 +104,20 @@ fn area(start: usize, length: usize) -> Rect {
     Rect { x: start as u32, y: 0, width: length as u32, height: 1 }
 }
 
-fn note(cx: &Cx<Qdm12864>, start: usize, text: &[u8]) {
-    let mut driver = cx.driver();
-    if driver.background.is_some_and(|background| !background.is_blank(start, text.len())) {
+/// Takes account of a write, and sends what stands around it again. A replay comes with the rest of its own accord.
+async fn complete(cx: &Cx<Qdm12864>, start: usize, text: &[u8]) -> Outcome {
+    let mut picture = Picture { is_faded: false, ..cx.driver().picture.get() };
+    if picture.background.is_some_and(|background| !background.is_blank(start, text.len())) {
         cx.emit(Effect::OverwritesText);
     }
-    let is_whole = driver.picture.write(start, text);
-    driver.is_known &= is_whole;
+    picture.grid.write(start, text);
+    cx.driver().picture.set(picture);
+    let end = start + text.len();
+    let is_alone = picture.grid.is_blank(0, start) && picture.grid.is_blank(end, 2 * CELLS - end);
+    if is_alone || cx.purpose() != Purpose::Command || cx.driver().settings.repaint_interval_s == 0 {
+        return Ok(None);
+    }
+    picture.send(cx).await
 }
 
 /// Writes text from one place on, and leaves the rest of the screen.
@@ -184,9 +163,9 @@ impl Command<Qdm12864> for WriteText {
         match text.len().div_ceil(2) {
             0 => return Err(Error::invalid("text has no character that can be shown")),
             cells if cell + cells > CELLS => return Err(Error::too_long("text", cells, CELLS - cell, "columns")),
-            _ => note(&cx, 2 * cell, &text),
-        }
-        write(&cx, cell, &text).await
+            _ => write(&cx, cell, &text).await?,
+        };
+        complete(&cx, 2 * cell, &text).await
     }
 }
 
@@ -231,8 +210,8 @@ impl Command<Qdm12864> for WriteCharacter {
         else {
             return Err(Error::invalid("character must be ASCII; write_text takes others"));
         };
-        note(&cx, self.start(), &[character]);
         let data = [self.place.row, self.place.column, character, u8::from(self.half == Half::Left)];
-        send(&cx, code::CHARACTER, &data).await
+        send(&cx, code::CHARACTER, &data).await?;
+        complete(&cx, self.start(), &[character]).await
     }
 }
