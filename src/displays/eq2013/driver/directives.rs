@@ -158,12 +158,12 @@ impl Directives {
 
     pub async fn send(self, cx: &Cx<Eq2013>) -> Outcome {
         let line_break = cx.driver().settings.line_break;
-        let body = self.body(|text| Ok(line_break.apply(&cx.encode_text(text, TEXT_RULES)?)))?;
+        let body = self.body(|text| Ok(line_break.apply(&cx.encode_text(text, line_break.rules())?)))?;
         let warnings: BTreeSet<_> = self.spans.iter().filter_map(|span| PALETTE.warning(span.color?)).collect();
         warnings.into_iter().for_each(|warning| cx.warn(warning));
         let bytes = [format!("!#{:03}", cx.address()).as_bytes(), &body, b"$$"].concat();
         cx.exchange(frame::exchange(bytes, Nature::Idempotent, cx.replies())).await?;
-        cx.driver().panel.note(&self);
+        cx.driver().panel.note(&self, line_break);
         if self.overwrites_text() {
             cx.emit(protocol::Effect::OverwritesText);
         }

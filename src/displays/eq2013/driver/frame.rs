@@ -5,6 +5,8 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::directives::TEXT_RULES;
+use crate::charset::{self, Rules};
 use crate::protocol::{Exchange, LateReply, Nature, Scan};
 
 const REPLIES: [&[u8; 8]; 2] = [b"##FOK$$$", b"##KOK$$$"];
@@ -24,13 +26,21 @@ pub enum LineBreak {
 }
 
 impl LineBreak {
+    /// Where a backslash begins a line break, it is one more delimiter.
+    pub fn rules(self) -> Rules {
+        if matches!(self, LineBreak::Escaped) { Rules { reserved: "%$#\\", ..TEXT_RULES } } else { TEXT_RULES }
+    }
+
+    /// A row as the sign shows it, with the delimiters in their wide forms.
+    pub fn as_shown(self, row: &str) -> String {
+        self.rules().charset.decode(&charset::encode(row, self.rules()).bytes)
+    }
+
     /// No byte of a GB2312 character is ASCII, so bytes can be replaced one by one.
     pub fn apply(self, text: &[u8]) -> Vec<u8> {
-        const WIDE_BACKSLASH: &[u8] = b"\xA3\xDC";
         let replace = |byte| match (self, byte) {
             (LineBreak::Crlf, &b'\n') => b"\r\n",
             (LineBreak::Escaped, b'\n') => br"\n",
-            (LineBreak::Escaped, b'\\') => WIDE_BACKSLASH,
             _ => std::slice::from_ref(byte),
         };
         text.iter().flat_map(replace).copied().collect()

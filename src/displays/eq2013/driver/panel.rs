@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::directives::{Area, Directives, Flash, TEXT_RULES};
+use super::directives::{Area, Directives, Flash};
 use super::effect::Effect;
+use super::frame::LineBreak;
 use crate::charset;
 use crate::protocol::{Appearance, Rect};
 
@@ -23,7 +24,7 @@ struct Zone {
 }
 
 impl Panel {
-    pub fn note(&mut self, frame: &Directives) {
+    pub fn note(&mut self, frame: &Directives, line_break: LineBreak) {
         if let Some(deleted) = frame.delete_zone {
             self.zones.retain(|zone, _| deleted != 0 && *zone != deleted);
             self.is_complete |= deleted == 0;
@@ -35,7 +36,7 @@ impl Panel {
             *zone = Zone { area: frame.area.or(zone.area), lines: Some(Vec::new()) };
         }
         if !frame.spans.is_empty() {
-            zone.lines = zone.area.and_then(|area| lines(frame, area));
+            zone.lines = zone.area.and_then(|area| lines(frame, area, line_break));
         }
     }
 
@@ -60,14 +61,14 @@ impl Panel {
 }
 
 /// A frame's text, if it shows as it was typed.
-fn lines(frame: &Directives, area: Area) -> Option<Vec<String>> {
+fn lines(frame: &Directives, area: Area, line_break: LineBreak) -> Option<Vec<String>> {
     let size = usize::from(frame.style.font_size?);
     let text: String = frame.spans.iter().map(|span| span.text.as_str()).collect();
-    let text = charset::adapt(&text, TEXT_RULES.charset, false).text;
+    let text = line_break.as_shown(&text);
     let scrolls = frame.style.effect? == Effect::ScrollLeft;
     let text = if scrolls { text.replace('\n', " ") } else { text };
     let is_narrow =
-        |line: &str| scrolls || charset::encode(line, TEXT_RULES).bytes.len() * size / 2 <= area.width.into();
+        |line: &str| scrolls || charset::encode(line, line_break.rules()).bytes.len() * size / 2 <= area.width.into();
     let fits = text.lines().all(is_narrow) && text.lines().count() * size <= area.height.into();
     fits.then(|| text.lines().map(str::trim).filter(|line| !line.is_empty()).map(Into::into).collect())
 }

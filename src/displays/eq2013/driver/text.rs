@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Eq2013;
-use super::directives::{Area, Directives, Flash, MOST_TEXT_BYTES, Span, Style, TEXT_RULES, TEXT_ZONE};
+use super::directives::{Area, Directives, Flash, MOST_TEXT_BYTES, Span, Style, TEXT_ZONE};
 use super::effect::Effect;
 use super::zones::{self, Zone};
 use crate::charset;
@@ -83,7 +83,7 @@ fn geometry(cx: &Cx<Eq2013>, style: Style) -> Geometry {
             (u32::from(panel.height) / size).max(1) as usize
         },
         narrow: size / 2,
-        rules: TEXT_RULES,
+        rules: panel.line_break.rules(),
         is_grid: true,
         aligns_wide: false,
         drawing_scale: None,
@@ -128,9 +128,10 @@ impl Command<Eq2013> for Text {
 
     async fn run(self, cx: Cx<Eq2013>) -> Outcome {
         let (own, mut style) = self.content.complete(&cx)?;
+        let line_break = cx.driver().settings.line_break;
         // The limit holds for the whole text, though it may go out a screenful at a time.
         Directives { spans: own.clone(), ..Directives::default() }
-            .body(|text| Ok(charset::encode(text, TEXT_RULES).bytes))?;
+            .body(|text| Ok(charset::encode(text, line_break.rules()).bytes))?;
         let (geometry, usual) = (geometry(&cx, style), own.first().and_then(|span| span.color));
         let span = |span: Span| protocol::Span { text: span.text, color: span.color };
         let field = Field { spans: own.into_iter().map(span).collect(), align: None };
@@ -152,6 +153,7 @@ impl Command<Eq2013> for Text {
         }
         let area = Some(Area::whole(cx.driver().settings));
         Directives { delete_zone: Some(0), area, style, spans, ..Directives::for_zone(TEXT_ZONE) }.send(&cx).await?;
+        layout.shown.lines.iter_mut().for_each(|row| *row = line_break.as_shown(row));
         layout.report(&cx);
         Ok(None)
     }
