@@ -98,10 +98,26 @@ fn a_font_card_draws_what_its_font_lacks_and_redraws_only_what_changes() {
     rig.deliver("text", "Müller 100");
     let frames = rig.sent.len();
     rig.deliver("text", "Müller 99");
-    assert_eq!((rig.lines(), rig.sent.len() - frames), (vec!["Müller 99".to_owned()], 2));
+    // The first frame asks whether the card has restarted.
+    assert_eq!((rig.lines(), rig.sent.len() - frames), (vec!["Müller 99".to_owned()], 3));
 
     let mut plain = Rig::fast("fontcard", "draw_missing = false");
     assert_eq!(plain.deliver("text", "Köln").warnings, ["ö shown as o"]);
+}
+
+#[test]
+fn an_eq2013s_delimiters_are_laid_out_and_reported_as_the_sign_shows_them() {
+    let mut rig = Rig::fast("eq2013", "line_break = 'escaped'");
+    let zone = json!({"zone": 1, "text": r"a\n 5%"}).to_string();
+    for (command, payload, rows) in [
+        ("text", r"C:\new", &["C:＼new"][..]),
+        ("text", r"abc\ def", &["abc＼", "def"]),
+        ("fill_zone", &zone, &["a＼n 5％"]),
+    ] {
+        rig.deliver(command, payload);
+        assert_eq!(rig.lines(), rows);
+        assert_eq!(rig.state("showing")["lines"], json!(rows));
+    }
 }
 
 #[test]

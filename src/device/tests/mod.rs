@@ -7,6 +7,7 @@ mod model;
 mod notices;
 mod order;
 mod pages;
+mod power_cuts;
 mod rig;
 mod screen;
 mod stuck;

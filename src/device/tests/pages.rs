@@ -128,7 +128,8 @@ fn a_field_that_changes_leaves_its_neighbours_alone() {
             assert_eq!(rig.lines().join(" ").split_whitespace().collect::<Vec<_>>(), ["Top", "Free", value], "{kind}");
             let row = rig.state("showing")["lines"][1].take();
             assert_eq!(row.as_str().unwrap().len(), if ["ql62", "eq2013"].contains(&kind) { 8 } else { 16 }, "{kind}");
-            assert!(rig.sent.len() - frames <= 2, "{kind}");
+            // A font card is first asked whether it has restarted.
+            assert!(rig.sent.len() - frames <= if kind == "fontcard" { 3 } else { 2 }, "{kind}");
         }
     }
 }

@@ -212,7 +212,8 @@ fn text_under_a_zone_that_plays_names_the_zone_and_the_remedy() {
 
 #[test]
 fn what_the_cards_own_timer_sets_stays_even_if_that_is_its_default() {
-    for (level, percent) in [(99, 10), (500, 51)] {
+    // The agent keeps a card one step off its default, to see it restart.
+    for (level, kept, percent) in [(99, 99, 10), (500, 501, 51)] {
         let mut rig = card();
         rig.deliver("brightness", 100);
         rig.deliver("set_clock", "2030-01-01T21:59:30");
@@ -225,7 +226,7 @@ fn what_the_cards_own_timer_sets_stays_even_if_that_is_its_default() {
         short_notice(&mut rig);
         assert_eq!(
             (&rig.model("sign")["brightness"], &rig.state("display")["brightness"]),
-            (&json!(level), &json!(percent))
+            (&json!(kept), &json!(percent))
         );
     }
 }

@@ -7,16 +7,16 @@ use super::Card;
 use super::codec::Counted;
 use super::drawing::{DrawPoints, DrawText, MAX_POINTS};
 use super::fields::{Area, Look, Placement};
-use super::pens;
 use super::power::Clear;
 use super::scroller::send;
+use super::{marker, pens};
 use crate::charset;
 use crate::protocol::color::Color;
 use crate::protocol::{Error, Rect};
 use crate::screen::layout::{Geometry, Row};
 
-/// A card can restart unnoticed, and would then show only the parts that change. So after this long, a change draws
-/// the others again too, in place.
+/// A card that has restarted would show only the parts that change, so it is asked first. Its start event can hide the
+/// sign of that, so after this long a change draws the other parts again anyway, in place.
 const TRUST: Duration = Duration::from_secs(60);
 
 #[derive(Clone, PartialEq)]
@@ -67,7 +67,9 @@ pub async fn draw(cx: &Card, items: &[Item]) -> Result<(), Error> {
         send(cx, Clear {}).await?;
     }
     let former = former.filter(|_| !items.is_empty()).unwrap_or_default();
-    let is_whole = cx.driver().composed_whole_at.is_none_or(|then| cx.now() >= then + TRUST);
+    let is_recent = cx.driver().composed_whole_at.is_some_and(|then| cx.now() < then + TRUST);
+    let keeps_some = items.iter().any(|item| former.contains(item));
+    let is_whole = !(is_recent && keeps_some && marker::has_kept_running(cx).await?);
     let mut new: Vec<_> = items.iter().filter(|item| is_whole || !former.contains(item)).collect();
     if new.len() == items.len() {
         cx.driver().composed_whole_at = Some(cx.now());

@@ -20,6 +20,7 @@ mod image_file;
 mod inventory;
 mod link;
 mod lookup;
+mod marker;
 mod offline;
 mod packets;
 mod panel;
@@ -166,6 +167,7 @@ pub struct Fontcard {
     flash: (Option<u32>, Option<u32>),
     /// The current brightness as last set or seen. A card that has lost it has restarted.
     brightness: Option<u16>,
+    marker: marker::Marker,
     changes: changes::Changes,
     background: background::Background,
     offline: offline::Watch,

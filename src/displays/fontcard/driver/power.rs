@@ -12,11 +12,11 @@ use super::fields::{Days, Flag, TimeOfDay};
 use super::frame::{BROADCAST, refusal};
 use super::lookup::{self, look_up};
 use super::request::{Answer, Done, Hooks, ask, requests};
-use super::{Card, Fontcard, background, changes, link, scroller};
+use super::{Card, Fontcard, background, changes, link, marker, scroller};
 use crate::protocol::standard::{self, Brightness};
 use crate::protocol::{Code, Command, Driver, Effect, Error, LineChange, Outcome, Parity, Purpose, Spec};
 
-const MAX_LEVEL: u16 = 990;
+pub const MAX_LEVEL: u16 = 990;
 /// The manual gives no figure for a restart.
 const RESTART_TIME: Duration = Duration::from_secs(5);
 /// Nor does it say whether the card restarts after an upgrade.
@@ -40,11 +40,11 @@ requests! {
     /// Sets the current brightness in the card's own steps.
     SetBrightness {
         #[schemars(range(max = MAX_LEVEL))]
-        level: u16,
+        pub level: u16,
     } = 0x0038, Spec::standing("set_brightness").main("level") => Done, hooks;
 
     /// Reads the brightness that the card starts with.
-    GetDefaultBrightness {} = 0x0035, Spec::query("get_default_brightness") => Level;
+    GetDefaultBrightness {} = 0x0035, Spec::query("get_default_brightness") => Level, hooks;
 
     /// Sets the brightness that the card starts with.
     SetDefaultBrightness {
@@ -165,11 +165,24 @@ impl Hooks for SetBrightness {
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_brightness(cx, self.level);
+        cx.driver().marker.level = None;
+        marker::set_soon(cx);
         cx.set_state(standard::DISPLAY, json!({"brightness": percent_of(self.level)}));
     }
 }
 
+impl Hooks for GetDefaultBrightness {
+    fn after(&self, cx: &Card, answer: Option<&Answer<Level>>) {
+        cx.driver().marker.default = answer.map(|answer| answer.reply.level);
+    }
+}
+
 impl Hooks for GetBrightness {
+    fn correct(&self, cx: &Card, reply: &mut Level) {
+        let level = marker::unmarked(cx, reply.level);
+        *reply = Level { level, percent: percent_of(level) };
+    }
+
     fn after(&self, cx: &Card, answer: Option<&Answer<Level>>) {
         let Some(Answer { reply, .. }) = answer else { return };
         let known = cx.driver().brightness;
@@ -181,7 +194,8 @@ impl Hooks for GetBrightness {
 impl Hooks for SetDefaultBrightness {
     /// The current brightness may follow it, which is then no sign of a restart.
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
-        cx.driver().brightness = None;
+        let mut card = cx.driver();
+        (card.brightness, card.marker.level, card.marker.default) = (None, None, Some(self.level));
     }
 }
 
@@ -222,7 +236,7 @@ impl Hooks for Power {
 pub fn note_restart(cx: &Card, deaf_for: Duration) {
     let mut card = cx.driver();
     card.lose_screen();
-    card.brightness = None;
+    (card.brightness, card.marker.level) = (None, None);
     card.doubts = lookup::Doubts::default();
     cx.emit(Effect::Restarts(deaf_for));
 }
@@ -337,6 +351,7 @@ impl Command<Fontcard> for GetStatus {
             changes::check_brightness(&cx).await?;
             scroller::check_scrolling(&cx).await?;
             background::check_timers(&cx).await?;
+            marker::keep(&cx).await?;
         }
         Ok(Some(status))
     }

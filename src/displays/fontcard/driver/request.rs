@@ -105,6 +105,9 @@ pub trait Hooks: Declared {
         std::future::ready(Ok(()))
     }
 
+    /// Takes out of a reply what the agent has put on the card for its own ends.
+    fn correct(&self, _cx: &Card, _reply: &mut Self::Reply) {}
+
     /// Runs once the card has taken the frame; `answer` is absent where it can't reply.
     fn after(&self, _cx: &Card, _answer: Option<&Answer<Self::Reply>>) {}
 
@@ -157,7 +160,9 @@ pub fn compile<R: Hooks>(request: &R, cx: &Card) -> Result<Packet, Error> {
 async fn transact<R: Hooks>(cx: &Card, request: &R) -> Result<Option<Answer<R::Reply>>, Error> {
     let answer = match link::send(cx, compile(request, cx)?).await? {
         Some(Answer { source, reply }) => {
-            Some(Answer { source, reply: Unpack::unpack(&reply, cx.driver().charset())? })
+            let mut reply = Unpack::unpack(&reply, cx.driver().charset())?;
+            request.correct(cx, &mut reply);
+            Some(Answer { source, reply })
         }
         None => None,
     };
