@@ -15,6 +15,8 @@ pub(super) struct Availability {
     pub online: Option<bool>,
     /// Timeouts in a row.
     misses: u32,
+    /// When the first of them ended.
+    missed_since: Option<Instant>,
     /// Set from the first of them on.
     pub probe_at: Option<Instant>,
     /// Whether it has been there since a restore last failed. While it is away, the probe's back-off is enough.
@@ -22,6 +24,9 @@ pub(super) struct Availability {
     failed_restores: u32,
     /// Until then its standing content isn't sent again, unless a sender waits for it.
     pub restore_at: Option<Instant>,
+    pub last_reply: Option<Instant>,
+    /// For a device that needn't confirm a frame, but has done so before: when a confirmation is overdue.
+    pub unconfirmed_from: Option<Instant>,
 }
 
 impl Availability {
@@ -34,8 +39,18 @@ impl Availability {
         self.misses >= MISSES_UNTIL_OFFLINE
     }
 
+    /// Since when it has been silent, unless its probe has yet to confirm that.
+    pub fn absent_since(&self) -> Option<Instant> {
+        self.missed_since.filter(|_| self.is_silent() && self.online == Some(false))
+    }
+
+    /// Whether it is offline, and due to be tried again.
+    pub fn is_offline_and_due(&self, now: Instant) -> bool {
+        self.absent_since().is_some() && self.probe_at.is_some_and(|time| time <= now)
+    }
+
     pub fn clear_misses(&mut self) {
-        self.misses = 0;
+        (self.misses, self.missed_since) = (0, None);
         self.has_answered = true;
         self.probe_at = None;
     }
@@ -43,6 +58,7 @@ impl Availability {
     /// Without polls, it is tried again as one that is seldom polled would be.
     pub fn miss(&mut self, poll_interval: Option<Duration>, now: Instant) {
         self.misses = self.misses.saturating_add(1);
+        self.missed_since.get_or_insert(now);
         let interval = poll_interval.unwrap_or(UNPOLLED_INTERVAL);
         let longest = (interval * 4).min(LONGEST_BACKOFF).max(interval);
         let backoff = |doublings| doubled(FIRST_PROBE.min(interval), doublings).min(longest);

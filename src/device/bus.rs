@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use super::command::{RawCommand, Ticket};
+use super::stuck_link::stuck_from;
 use super::{Device, DeviceEvent};
 use crate::config::{self, LineSettings};
 use crate::port::{Completion, Ending, Line, Offer, Turns};
@@ -43,6 +44,9 @@ pub struct Bus {
     holder: Option<String>,
     is_stopping: bool,
     was_answered: bool,
+    /// Whether any byte has arrived since the last frame.
+    has_heard: bool,
+    watched_from: Option<Instant>,
     /// With the device's name. They come before those that the devices still hold.
     events: VecDeque<(String, BusEvent)>,
 }
@@ -57,6 +61,8 @@ impl Bus {
             holder: None,
             is_stopping: false,
             was_answered: false,
+            has_heard: false,
+            watched_from: None,
             events: VecDeque::new(),
         }
     }
@@ -101,7 +107,8 @@ impl Bus {
         if self.link != link {
             self.line.abandon(moment.now);
             self.holder = None;
-            self.was_answered = false;
+            (self.was_answered, self.watched_from) = (false, None);
+            self.forget_unconfirmed();
             self.devices.iter_mut().for_each(|device| tell_link_state(device, &link, moment));
             self.link = link;
         }
@@ -112,10 +119,22 @@ impl Bus {
         self.was_answered
     }
 
-    /// Whether some device should answer and none does, with no frame under way that could still show otherwise.
-    pub fn are_all_silent(&self) -> bool {
-        let mut answering = self.devices.iter().filter(|device| device.config.profile.replies).peekable();
-        self.line.is_idle() && answering.peek().is_some() && answering.all(|device| device.availability.is_silent())
+    /// From this time on, the open link may count as [stuck](Self::is_stuck).
+    pub fn watch_link_from(&mut self, time: Instant) {
+        self.watched_from = Some(time);
+    }
+
+    /// Whether the link is to be dialled again. The bus then sends nothing more on it.
+    pub fn is_stuck(&self, now: Instant) -> bool {
+        self.line.is_idle() && self.stuck_from().is_some_and(|time| time <= now)
+    }
+
+    fn stuck_from(&self) -> Option<Instant> {
+        Some(self.watched_from?.max(stuck_from(&self.devices)?))
+    }
+
+    fn forget_unconfirmed(&mut self) {
+        self.devices.iter_mut().for_each(|device| device.availability.unconfirmed_from = None);
     }
 
     /// Sends no further frame. [`is_drained`](Self::is_drained) tells when the last is over.
@@ -134,7 +153,7 @@ impl Bus {
         loop {
             self.devices.iter_mut().for_each(|device| device.handle_timeout(moment));
             // The choice waits until the line is free, so that the newest command still gets in.
-            if !self.may_send() || self.line.free_at() > moment.now {
+            if !self.may_send(moment.now) || self.line.free_at() > moment.now {
                 break;
             }
             let offers: Vec<_> = self.devices.iter().map(|device| device.offer(moment.now)).collect();
@@ -149,15 +168,18 @@ impl Bus {
         self.line.poll_transmit(moment.now)
     }
 
-    fn may_send(&self) -> bool {
-        self.link == LinkState::Open && !self.is_stopping && self.line.is_idle()
+    fn may_send(&self, now: Instant) -> bool {
+        self.link == LinkState::Open && !self.is_stopping && self.line.is_idle() && !self.is_stuck(now)
     }
 
     pub fn handle_written(&mut self, now: Instant) {
+        self.has_heard = false;
         self.line.handle_written(now);
     }
 
     pub fn handle_bytes(&mut self, bytes: &[u8], moment: Moment) {
+        self.has_heard = true;
+        self.forget_unconfirmed();
         let completion = self.line.handle_bytes(bytes, moment.now);
         self.complete(completion, moment);
     }
@@ -169,10 +191,14 @@ impl Bus {
     }
 
     fn complete(&mut self, completion: Option<Completion>, moment: Moment) {
-        let Some(Completion { exchange, ending, silence_before, wire_time, .. }) = completion else { return };
+        let Some(Completion { exchange, ending, silence_before, waited, wire_time }) = completion else { return };
         self.was_answered |= matches!(ending, Ending::Replied(_));
         let Some(name) = self.holder.take() else { return };
+        let is_unheard = ending == Ending::Unanswered && !self.has_heard;
         let Some(device) = self.device_mut(&name) else { return };
+        if let Some(late) = exchange.late_reply.filter(|_| is_unheard && device.availability.last_reply.is_some()) {
+            device.availability.unconfirmed_from.get_or_insert(moment.now + late.within.saturating_sub(waited));
+        }
         let (command, is_poll) = device.on_the_wire().unwrap_or_default();
         let (frame, kind) = (exchange.bytes.clone(), device.config.kind);
         let changes_all = Some(device.address()) == kind.facts.broadcast && exchange.nature != Nature::Read;
@@ -188,9 +214,10 @@ impl Bus {
     /// When [`poll_transmit`](Self::poll_transmit) must next be called, given that it just was.
     pub fn next_timeout(&self, now: Instant) -> Option<Instant> {
         let has_offer = || self.devices.iter().any(|device| device.offer(now) != Offer::default());
-        let awaits_silence = (self.may_send() && has_offer()) || (self.is_stopping && self.line.is_idle());
+        let awaits_silence = (self.may_send(now) && has_offer()) || (self.is_stopping && self.line.is_idle());
         let devices = self.devices.iter().filter_map(|device| device.next_timeout(now));
-        devices.chain(self.line.next_timeout()).chain(awaits_silence.then(|| self.line.free_at())).min()
+        let link = self.stuck_from().filter(|time| *time > now);
+        devices.chain(self.line.next_timeout()).chain(link).chain(awaits_silence.then(|| self.line.free_at())).min()
     }
 
     pub fn poll_event(&mut self) -> Option<(String, BusEvent)> {

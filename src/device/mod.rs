@@ -16,6 +16,7 @@ mod queue;
 mod retained;
 mod running;
 mod schedule;
+mod stuck_link;
 #[cfg(test)]
 mod tests;
 mod timers;

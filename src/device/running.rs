@@ -189,6 +189,7 @@ impl Device {
             Ending::Unanswered => None,
             Ending::Replied(reply) => {
                 self.availability.clear_misses();
+                self.availability.last_reply = Some(moment.now);
                 self.set_online(true);
                 Some(reply)
             }
@@ -213,7 +214,11 @@ impl Device {
         }
         self.instance.driver.forget();
         if self.availability.is_silent() {
-            self.set_online(false);
+            // One command may be all that it loses, so its probe has the last word.
+            match was_silent || running.role == Role::Poll || self.first_poll().is_none() {
+                true => self.set_online(false),
+                false => self.availability.probe_at = Some(moment.now),
+            }
             self.set_up_again();
             if self.memory.followed.unsaved_line.take().is_some() {
                 self.events.push_back(DeviceEvent::Remember);

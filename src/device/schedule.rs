@@ -71,7 +71,7 @@ impl Device {
         let may_volunteer = !self.availability.is_silent()
             || !self.followers.is_empty()
             || self.screen.is_awaited()
-            || (self.probe().is_none() && self.availability.probe_at.is_some_and(|time| time <= now));
+            || (self.probe().is_none() && self.availability.is_offline_and_due(now));
         let backs_off = self.followers.is_empty() && self.availability.restore_at.is_some_and(|time| now < time);
         let due = self.due().filter(|due| may_volunteer && !(backs_off && matches!(due, Due::Standing(_))));
         let can_wait = |due: &Due| self.screen.routine_since(due).is_some_and(|since| now < since + ROUTINE_PATIENCE);
@@ -167,7 +167,7 @@ impl Device {
         self.polls.as_ref().and_then(|_| self.first_poll())
     }
 
-    fn first_poll(&self) -> Option<&'static str> {
+    pub(super) fn first_poll(&self) -> Option<&'static str> {
         self.instance.driver.polls().iter().find(|poll| poll.cadence == Cadence::Often).map(|poll| poll.command)
     }
 

@@ -129,8 +129,7 @@ impl PortTask {
     /// Serves a link for as long as it is of use, and then drops it.
     async fn use_link(&self, mut link: Link, redial: &mut Redial) -> Closing {
         let (opened_at, endpoint) = (Instant::now(), &self.port.config.endpoint);
-        let trial = if matches!(endpoint, Endpoint::Tcp(_)) { redial.trial() } else { Duration::ZERO };
-        match self.while_closed(link.outlast(trial)).await {
+        match self.while_closed(link.outlast(redial.trial())).await {
             None => return Closing::Stopped,
             Some(Err(error)) => {
                 redial.note_end(opened_at.elapsed(), false);
@@ -140,9 +139,10 @@ impl PortTask {
         }
         self.port.health.borrow_mut().reconnects += u64::from(self.has_been_open.replace(true));
         self.set_link(LinkState::Open);
-        let is_connection = matches!(endpoint, Endpoint::Tcp(_) | Endpoint::TcpListen(_));
-        let redial_from = is_connection.then(|| opened_at + redial.patience());
-        let closing = self.serve(link, redial_from).await.unwrap_or_else(Closing::Failed);
+        if matches!(endpoint, Endpoint::Tcp(_) | Endpoint::TcpListen(_)) {
+            self.port.bus.borrow_mut().watch_link_from(opened_at + redial.patience());
+        }
+        let closing = self.serve(link).await.unwrap_or_else(Closing::Failed);
         redial.note_end(opened_at.elapsed(), self.port.bus.borrow().was_answered());
         closing
     }
@@ -192,8 +192,7 @@ impl PortTask {
         }
     }
 
-    /// From `redial_from` on, the link is given up as soon as all its devices are silent.
-    async fn serve(&self, mut link: Link, redial_from: Option<Instant>) -> io::Result<Closing> {
+    async fn serve(&self, mut link: Link) -> io::Result<Closing> {
         let mut line = self.port.config.line;
         let mut buffer = [0; 1024];
         loop {
@@ -209,7 +208,7 @@ impl PortTask {
             if self.port.bus.borrow().is_drained(now) {
                 return Ok(Closing::Stopped);
             }
-            if redial_from.is_some_and(|time| time <= now) && self.port.bus.borrow().are_all_silent() {
+            if self.port.bus.borrow().is_stuck(Instant::now()) {
                 return Ok(Closing::Unanswered);
             }
             // What has arrived goes first: it may be the reply, or a reason to stay silent.

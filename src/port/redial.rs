@@ -5,7 +5,7 @@ use std::time::Duration;
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// A connection that ends sooner than this, with no reply on it, was turned away.
-const SHORT_LIFE: Duration = Duration::from_secs(3);
+pub(super) const SHORT_LIFE: Duration = Duration::from_secs(3);
 /// A busy serial server says so and hangs up at once, so a connection counts as open only after this.
 const FIRST_TRIAL: Duration = Duration::from_millis(100);
 const FIRST_SILENCE: Duration = Duration::from_secs(5);

@@ -110,9 +110,10 @@ fn only_what_is_safe_to_repeat_is_tried_twice() {
         let mut rig = Rig::one("fontcard", "poll_interval_s = 0");
         rig.set_power("sign", false);
         assert_eq!(failure(rig.command(command, payload)), (Status::Failed, Some(Code::Timeout)));
-        assert_eq!(rig.sent.len(), frames + 1, "{command}, and one probe without a CRC");
+        let sent = |rig: &Rig| rig.exchanges.iter().filter(|(_, own, _)| *own == command).count();
+        assert_eq!(sent(&rig), frames + 1, "{command}, and one probe without a CRC");
         rig.run(ms(60_000));
-        assert_eq!(rig.sent.len() > frames + 1, command == "brightness", "only what stands is tried again later");
+        assert_eq!(sent(&rig) > frames + 1, command == "brightness", "only what stands is tried again later");
     }
 }
 

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use tokio::time::{timeout, timeout_at};
 
+use super::redial::SHORT_LIFE;
 use crate::config::{self, Endpoint, LineSettings};
 
 const OPEN_LIMIT: Duration = Duration::from_secs(5);
@@ -110,11 +111,14 @@ impl Link {
         Ok(length)
     }
 
-    /// Waits to see whether the other end hangs up. What it says meanwhile answers nothing of ours, and is dropped.
-    pub async fn outlast(&mut self, trial: Duration) -> io::Result<()> {
-        let (end, mut buffer) = (tokio::time::Instant::now() + trial, [0; 256]);
-        while tokio::time::Instant::now() < end {
-            timeout_at(end, self.read(&mut buffer)).await.unwrap_or(Ok(0))?;
+    /// Waits to see whether a peer that we have dialled hangs up. What it says meanwhile answers nothing of ours, and
+    /// is dropped. It may be a greeting or a refusal, and only a longer wait tells which.
+    pub async fn outlast(&mut self, mut trial: Duration) -> io::Result<()> {
+        let (start, mut buffer) = (tokio::time::Instant::now(), [0; 256]);
+        while matches!(self.endpoint, Endpoint::Tcp(_)) && start.elapsed() < trial {
+            if timeout_at(start + trial, self.read(&mut buffer)).await.unwrap_or(Ok(0))? > 0 {
+                trial = SHORT_LIFE;
+            }
         }
         Ok(())
     }

@@ -269,3 +269,20 @@ async fn a_port_that_keeps_another_rate_is_not_opened() {
     let refusal = refusal(&port).await;
     assert!(refusal.contains("can't do 115200 baud and took 38400"), "{refusal}");
 }
+
+#[tokio::test]
+async fn a_peer_that_speaks_first_is_on_trial_until_it_has_had_time_to_hang_up() {
+    for hangs_up in [true, false] {
+        let server = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let mut link = open(&port(Endpoint::Tcp(server.local_addr().unwrap().to_string()))).await;
+        let (mut call, _) = server.accept().await.unwrap();
+        call.write_all(b"Port 2000\r\n").await.unwrap();
+        let trial = Duration::from_millis(500);
+        let peer = async {
+            tokio::time::sleep(trial + trial / 2).await;
+            (!hangs_up).then_some(call)
+        };
+        let (outcome, _call) = tokio::join!(link.outlast(trial), peer);
+        assert_eq!(outcome.err().map(|error| error.to_string().contains("Port 2000")), hangs_up.then_some(true));
+    }
+}
