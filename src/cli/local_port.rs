@@ -1,16 +1,18 @@
 //! A port that a tool opens by itself, without the agent.
 
 use std::io::{self, ErrorKind};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 
 use crate::config::{self, Config, LineSettings};
 use crate::port::link::{Link, Opener};
-use crate::port::{Completion, Line, Timer};
+use crate::port::{Completion, Line, Redial, Timer};
 use crate::protocol::Exchange;
 use crate::schema::{excerpt, nearest};
 
+/// How long a serial server gets to turn the call away, where no reply has shown that it took it.
+pub const LATE_REFUSAL: Duration = Duration::from_secs(1);
 const MOST_KEPT_BYTES: usize = 4096;
 
 pub fn take_device(config: &mut Config, name: &str) -> anyhow::Result<config::Device> {
@@ -41,7 +43,9 @@ pub struct LocalLine {
 
 impl LocalLine {
     pub async fn open(port: &config::Port) -> anyhow::Result<Self> {
-        Ok(LocalLine { link: open_alone(port).await?, line: Line::new(port, Instant::now()), timer: Timer::new()? })
+        let mut link = open_alone(port).await?;
+        link.outlast(Redial::default().trial()).await?;
+        Ok(LocalLine { link, line: Line::new(port, Instant::now()), timer: Timer::new()? })
     }
 
     /// Sends a frame once, and yields how that ended and the start of all that arrived meanwhile.

@@ -7,7 +7,8 @@ use super::session::{Finding, Session};
 
 pub async fn run(session: &mut Session) -> anyhow::Result<()> {
     session.need_replies()?;
-    session.run("get_status", json!({})).await.context("check its power, the cable, the rate and the address")?;
+    // A unit that is still switching refuses writes, and would spoil the timing.
+    session.run("wait_until_idle", json!({})).await.context("check its power, the cable, the rate and the address")?;
     session.check("acknowledging a switch", acknowledgement).await;
     session.check("inputs of stored modes", stored_inputs).await;
     session.check("brightness 100", full_brightness).await;

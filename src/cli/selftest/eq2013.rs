@@ -7,6 +7,10 @@ use super::session::{Finding, Session};
 
 pub async fn run(session: &mut Session) -> anyhow::Result<()> {
     session.try_key("replies", false)?;
+    session.found(
+        "not kept",
+        "the test ends any program that plays, and the card can't be asked which; select_program starts it again",
+    );
     session.undo_with("delete_all_zones", json!({}));
     show(session, "A").await?;
     let reply_time = session.reply_time;

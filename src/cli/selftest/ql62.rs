@@ -12,11 +12,10 @@ pub async fn run(session: &mut Session) -> anyhow::Result<()> {
     session.try_key("ascii", "full")?;
     session.undo_with("set_still_caption", json!({"text": ""}));
     show(session, "TEST").await?;
+    session.run("switch_caption", json!({"caption": "still", "on": true})).await?;
+    session.found("not kept", "the still caption is left blank and switched on, since the unit can't be asked for it");
     let shows = session.ask("shows_text", "Does the picture have the caption TEST?").await;
-    ensure!(
-        shows.unwrap_or(true),
-        "the caption doesn't show; check the cable, the rate, the address, and that it is switched on"
-    );
+    ensure!(shows.unwrap_or(true), "the caption doesn't show; check the cable, the rate and the address");
     if session.setting("model") == "QL6232" {
         session.check("17 or 18 characters", rows).await;
     }

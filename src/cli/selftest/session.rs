@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::questions::{Questions, spell, tell};
 use super::report::Report;
-use crate::cli::local_port::LocalLine;
+use crate::cli::local_port::{LATE_REFUSAL, LocalLine};
 use crate::cli::terminal::harmless;
 use crate::config::{self, LineSettings};
 use crate::port::Ending;
@@ -32,6 +32,8 @@ pub struct Session {
     undo: Vec<(&'static str, Value)>,
     /// One of them has failed.
     is_left_changed: bool,
+    /// Why the port has failed. It may name a host or a path, so it stays out of the report.
+    port_failure: Option<std::io::Error>,
     pub may_write_flash: bool,
     /// How long the reply to the last command's last frame took, if it had one.
     pub reply_time: Option<Duration>,
@@ -55,6 +57,7 @@ impl Session {
             report: Report::default(),
             undo: Vec::new(),
             is_left_changed: false,
+            port_failure: None,
             may_write_flash,
             reply_time: None,
             effects: Vec::new(),
@@ -161,9 +164,10 @@ impl Session {
         if let Expect::Perhaps(_, within) = &mut exchange.expect {
             *within = PATIENCE.max(*within);
         }
-        let lost =
-            |error: std::io::Error| Error::new(Code::PortUnavailable, format!("the port failed: {}", error.kind()));
-        let (completion, arrived) = self.local.exchange(exchange, self.line).await.map_err(lost)?;
+        let (completion, arrived) = self.local.exchange(exchange, self.line).await.map_err(|error| {
+            let kind = self.port_failure.get_or_insert(error).kind();
+            Error::new(Code::PortUnavailable, format!("the port failed: {kind}"))
+        })?;
         self.report.note_exchange(&completion, &arrived);
         self.reply_time = matches!(completion.ending, Ending::Replied(_)).then_some(completion.waited);
         match completion.ending {
@@ -180,6 +184,12 @@ impl Session {
         // Whoever opens the port next knows nothing of the last frame's pause.
         tokio::time::sleep_until(self.local.line.free_at().into()).await;
         self.questions.unused().for_each(|name| tell(&harmless(&format!("--answer {name}: no such question came up"))));
+        if self.port_failure.is_none() && self.reply_time.is_none() {
+            self.port_failure = self.local.link.outlast(LATE_REFUSAL).await.err();
+        }
+        if let Some(failure) = self.port_failure {
+            return (self.report, Err(failure.into()));
+        }
         if outcome.is_ok() && self.is_left_changed {
             return (self.report, Err(anyhow::anyhow!("the display couldn't be put back as it was")));
         }

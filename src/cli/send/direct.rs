@@ -7,12 +7,13 @@ use serde_json::Value;
 use tokio::sync::mpsc;
 
 use super::request::{Request, TRANSFER};
-use crate::cli::local_port::take_device;
+use crate::cli::local_port::{LATE_REFUSAL, take_device};
 use crate::cli::target::DEFAULT_FILE;
 use crate::config::{self, Endpoint};
-use crate::device::Memory;
+use crate::device::{CommandResult, Memory, Status};
 use crate::displays::find_command;
 use crate::hub::{Event, Hub, RawCommand, Report};
+use crate::protocol::{Code, Error};
 use crate::store::{State, StateFile, StateFolder};
 
 /// What systemd gives the service as its state folder, which a shell's environment doesn't tell.
@@ -54,7 +55,14 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     (config.agent.state_dir, config.agent.runtime_dir) = (scratch.path().into(), scratch.path().join("run"));
 
     let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;
-    let report = run(&hub, request, fields.to_payload(), progress).await;
+    let mut report = run(&hub, request, fields.to_payload(), progress).await;
+    let is_dialled = config.ports.values().any(|port| matches!(port.endpoint, Endpoint::Tcp(_)));
+    if let Some(report) = report.as_mut().ok().filter(|report| is_dialled && report.result.status == Status::Sent)
+        && let Some(why) = loss_of_port(&hub).await
+    {
+        let error = Error::new(Code::PortUnavailable, format!("the command may not have reached the device: {why}"));
+        report.result = CommandResult { error: Some(error), ..Status::Failed.into() };
+    }
     let advice = hub.health().devices.remove(name).map(|device| device.config_advice).unwrap_or_default();
     let is_paged = hub
         .device(name)
@@ -75,6 +83,19 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
         report.result.warnings.push("the notice stays, since no agent is there to end it".into());
     }
     Ok(report)
+}
+
+/// Why the port has closed, if it does so soon.
+async fn loss_of_port(hub: &Hub) -> Option<String> {
+    let closed = async {
+        loop {
+            match hub.health().ports.into_values().find_map(|port| port.error) {
+                Some(why) => return why,
+                None => tokio::time::sleep(LATE_REFUSAL / 20).await,
+            }
+        }
+    };
+    tokio::time::timeout(LATE_REFUSAL, closed).await.ok()
 }
 
 /// Carries over the changes of address and line that the agent follows, but none of its content,

@@ -1,4 +1,7 @@
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use tempfile::TempDir;
 
@@ -81,4 +84,37 @@ fn a_direct_upload_takes_a_local_file_and_shows_its_progress() {
     let file = picture(bench.folder.path());
     let ran = bench.send(&["sign", "upload_image", r#"{"image": 1}"#, "--file", file.to_str().unwrap()]).succeeded();
     assert!(ran.stderr.contains("image 1:   0%") && ran.stderr.contains("image 1: 100%"), "{ran:?}");
+}
+
+/// Runs a tool for a caption generator behind a serial server that does this with each call.
+fn through_server(tool: &[&str], take_call: fn(TcpStream)) -> Ran {
+    let (server, folder) = (TcpListener::bind("127.0.0.1:0").unwrap(), tempfile::tempdir().unwrap());
+    let (address, file) = (server.local_addr().unwrap(), folder.path().join("config.toml"));
+    let config = format!(
+        "agent.state_dir = 'state'\nports.net.endpoint = 'tcp://{address}'\ndevices.sign = {{ type = 'ql62', port = 'net' }}"
+    );
+    std::fs::write(&file, config).unwrap();
+    std::thread::spawn(move || server.incoming().flatten().for_each(take_call));
+    Ran::of(binary().args(tool).arg("--config").arg(file))
+}
+
+#[test]
+fn a_serial_server_that_turns_the_call_away_late_fails_the_tools_and_is_quoted() {
+    const SEND: &[&str] = &["send", "--direct", "sign", "text", "Hi"];
+    let slow_to_hang_up = |mut call: TcpStream| {
+        call.write_all(b"Port already in use\r\n").ok();
+        std::thread::sleep(Duration::from_millis(500));
+    };
+    let slow_to_say_so = |mut call: TcpStream| {
+        call.read_exact(&mut [0]).ok();
+        call.write_all(b"Port already in use\r\n").ok();
+        call.shutdown(std::net::Shutdown::Write).ok();
+        std::io::copy(&mut call, &mut std::io::sink()).ok();
+    };
+    for server in [slow_to_hang_up as fn(TcpStream), slow_to_say_so] {
+        for tool in [SEND, &["selftest", "sign"]] {
+            let ran = through_server(tool, server).failed(1, "Port already in use");
+            assert!(tool == SEND || !ran.stdout.contains("127.0.0.1"), "{ran:?}");
+        }
+    }
 }

@@ -6,6 +6,9 @@ use serde_json::{Value, json};
 use crate::cli::Ran;
 use crate::support::{Line, Process, Site, binary, eventually};
 
+/// What a zone of the user's plays.
+const OWN_TEXT: &str = "Mine";
+
 fn site(simulated: &str, keys: &str) -> Site {
     let kind = simulated.split(' ').next().unwrap();
     let site = Site::builder().mqtt("username = 'sign'\npassword = 'hunter2'");
@@ -16,16 +19,25 @@ fn start(site: &Site, flags: &[&str]) -> Process {
     Process::spawn(binary().args(["selftest", "sign", "--config"]).arg(site.config_path()).args(flags))
 }
 
+fn send(site: &Site, command: &str, payload: impl ToString) {
+    let arguments = ["send", "--direct", "sign", command, &payload.to_string(), "--config"].map(String::from);
+    Ran::of(binary().args(arguments).arg(site.config_path())).succeeded();
+}
+
 /// What a person in front of the simulated device would answer.
 fn view(question: &str, state: &Value) -> bool {
     let (name, words) = question[1..].split_once("] ").unwrap();
-    let (lines, program) = (&state["lines"], &state["zones"][0]["programs"][0]);
+    let is_seen = |line: &&Value| *line != OWN_TEXT || !words.contains("Leave aside");
+    let lines = &Value::from_iter(state["lines"].as_array().into_iter().flatten().filter(is_seen).cloned());
+    let program =
+        state["zones"].as_array().and_then(|zones| zones.last()).map_or(&Value::Null, |zone| &zone["programs"][0]);
     let quoted = |after: &str| words.split_once(after).unwrap().1.split([',', '?']).next().unwrap().to_owned();
     match name {
         "shows_text" if words.contains("caption") => *lines == json!(["TEST"]),
         "shows_text" | "erases_box" | "over_zone" => *lines == json!([quoted("read ").trim_start_matches("only ")]),
         "pace" => (20..=50).contains(&program["ms_per_dot"].as_u64().unwrap()),
         "too_fast" => program["ms_per_dot"].as_u64().unwrap() < 20,
+        "same_brightness" => state["brightness"] == state["default_brightness"],
         "blinks" => program["blinks"] == true,
         "palette" | "no_palette" => state["images"] != json!([]),
         "highlights" => state["washed_out"] == false,
@@ -139,6 +151,39 @@ fn every_quirk_of_a_font_card_is_found_and_the_agent_then_shows_the_right_thing(
 
 #[test]
 #[ignore = "needs Mosquitto"]
+fn a_font_cards_own_zone_and_unreadable_brightness_spoil_no_key_and_stay() {
+    let mut site = site("fontcard --quirk stale_brightness", "");
+    send(&site, "create_zone", json!({"zone": 1, "width": 128, "height": 16, "save": true}));
+    send(&site, "play_text", json!({"zone": 1, "text": OWN_TEXT, "save": true}));
+    send(&site, "brightness", 20);
+    let mut before = site.line("bus").until(0, |state| state["brightness"] == 198);
+    let printed = attend(&mut site, &[]);
+    assert_eq!(keys(&printed), json!({"crc": true, "clear_before_text": false, "zone_exists_error": 8, "slowness": 3}));
+    assert_says(&printed, &["switch the sign off and on"]);
+    let after = settled(site.line("bus"));
+    before["clock"] = after["clock"].clone();
+    assert_eq!(after, before);
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_busy_a6000_is_waited_for_and_one_that_is_not_put_back_is_an_error() {
+    let mut site = site("a6000", "allow = ['raw']");
+    // A switch to HDMI 3 that nothing waits for.
+    send(&site, "raw", "3A 01 04 01 00 01 0A 02 06 3A");
+    let mut selftest = start(&site, &[]);
+    selftest.logged("[highlights]");
+    site.line("bus").until(0, |state| state["brightness"] == 255);
+    site.line("bus").process().signal(Signal::STOP);
+    selftest.tell("y");
+    assert_eq!(selftest.wait().code(), Some(1));
+    site.line("bus").process().signal(Signal::CONT);
+    selftest.logged("couldn't be put back");
+    assert_says(&selftest.all_stdout(), &["a switch: it took", "not put back: set_window_brightness"]);
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
 fn ctrl_c_puts_the_card_back_and_still_reports() {
     let mut site = site("fontcard --quirk refuses_crc", "");
     let mut selftest = start(&site, &["--answer", "shows_text=yes", "--answer", "erases_box=no"]);
@@ -157,7 +202,7 @@ fn ctrl_c_puts_the_card_back_and_still_reports() {
 fn questions_that_nobody_answers_settle_nothing_and_an_absent_card_is_an_error() {
     let unattended = |site: &Site| Ran::of(binary().args(["selftest", "sign", "--config"]).arg(site.config_path()));
     let printed = unattended(&site("fontcard", "")).succeeded().stdout;
-    assert_eq!(keys(&printed), json!({"crc": true, "zone_exists_error": 8, "read_brightness": true}));
+    assert_eq!(keys(&printed), json!({"crc": true, "zone_exists_error": 8}));
     unattended(&site("fontcard", "address = 0x0202")).failed(1, "with or without a CRC");
 }
 
@@ -187,6 +232,7 @@ fn a_ql62s_quirks_are_found() {
     let mut plain = site("ql62", "");
     // Trying single bytes goes beyond the manual.
     plain.line("bus").tolerates_violations = true;
+    send(&plain, "power", "off");
     assert_eq!(keys(&attend(&mut plain, &[])), json!({"pad_rows": false, "ascii": "full"}));
     plain.line("bus").until(0, |state| state["text"] == "" && state["flash_writes"] == 0);
 
@@ -203,6 +249,7 @@ fn a_ql62s_quirks_are_found() {
 fn an_eq2013s_quirks_are_found() {
     let printed = attend(&mut site("eq2013 --quirk no_reply", ""), &["--answer", "pages=yes"]);
     assert_eq!(keys(&printed), json!({"replies": false, "line_break": "lf"}));
+    assert_says(&printed, &["ends any program"]);
 
     let mut site = site("eq2013 --quirk escaped_break --quirk slow_reply --quirk no_paging", "");
     let printed = attend(&mut site, &["--answer", "pages=no"]);
