@@ -130,7 +130,7 @@ impl Bus {
     }
 
     fn stuck_from(&self) -> Option<Instant> {
-        Some(self.watched_from?.max(stuck_from(&self.devices)?))
+        Some(self.watched_from?.max(stuck_from(&self.devices, self.line.last_late_reply())?))
     }
 
     fn forget_unconfirmed(&mut self) {

@@ -10,18 +10,15 @@ const TRUST_IN_EARLIER_REPLY: Duration = Duration::from_secs(30);
 const TRUST_IN_LATER_REPLY: Duration = Duration::from_secs(600);
 
 /// From when some device has stopped answering, and no other shows that the link works.
-pub(super) fn stuck_from(devices: &[Device]) -> Option<Instant> {
+pub(super) fn stuck_from(devices: &[Device], late_reply: Option<Instant>) -> Option<Instant> {
     let silent_from = |device: &Device| device.availability.absent_since().or(device.availability.unconfirmed_from);
     let silence = devices.iter().filter_map(silent_from).max()?;
-    let mut stuck_from = silence;
-    for neighbour in devices.iter().filter(|device| silent_from(device).is_none()) {
-        if neighbour.probe().is_some() {
-            return None;
-        }
-        if let Some(reply) = neighbour.availability.last_reply {
-            let trust = if reply > silence { TRUST_IN_LATER_REPLY } else { TRUST_IN_EARLIER_REPLY };
-            stuck_from = stuck_from.max(reply + trust);
-        }
+    let neighbours = devices.iter().filter(|device| silent_from(device).is_none());
+    if neighbours.clone().any(|neighbour| neighbour.probe().is_some()) {
+        return None;
     }
-    Some(stuck_from)
+    let late_reply = late_reply.filter(|_| neighbours.clone().next().is_some());
+    let replies = neighbours.filter_map(|neighbour| neighbour.availability.last_reply).chain(late_reply);
+    let trust = |reply| if reply > silence { TRUST_IN_LATER_REPLY } else { TRUST_IN_EARLIER_REPLY };
+    replies.map(|reply| reply + trust(reply)).chain([silence]).max()
 }

@@ -161,3 +161,15 @@ fn a_live_neighbour_speaks_for_the_link_of_a_dead_card() {
     // The peer may have stuck since, with nothing for the neighbour that would show it.
     assert!(time_until_stuck(&mut rig, 20).is_some());
 }
+
+#[test]
+fn a_late_reply_speaks_for_the_link_too() {
+    let mut rig = Rig::new("baud = 57600", &[("card", "fontcard", ""), ("sign", "eq2013", "")]);
+    rig.set_power("card", false);
+    rig.run(ms(20_000));
+    rig.loses_reply = |_| true;
+    rig.deliver("text", "slow");
+    assert!(time_until_stuck(&mut rig, 1).is_some());
+    rig.bus.handle_bytes(b"##FOK$$$", rig.moment());
+    assert_eq!(time_until_stuck(&mut rig, 590), None);
+}

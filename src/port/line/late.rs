@@ -19,6 +19,7 @@ pub(super) struct LateReplies {
     buffer: Vec<u8>,
     /// The devices whose last reply was late. They are waited for in full.
     slow: BTreeSet<u32>,
+    pub last_heard: Option<Instant>,
 }
 
 impl LateReplies {
@@ -45,6 +46,7 @@ impl LateReplies {
                     Scan::Partial if self.buffer.len() < MAX_BUFFERED => break,
                     Scan::Frame(_) => {
                         self.buffer.clear();
+                        self.last_heard = Some(now);
                         payer = self.owed.pop_front().map(|(address, _)| address).or(payer);
                     }
                     _ => drop(self.buffer.remove(0)),

@@ -90,6 +90,11 @@ impl Line {
         matches!(self.phase, Phase::Idle)
     }
 
+    /// When a reply last came after the wait for it. Whose it was can't be told for sure.
+    pub fn last_late_reply(&self) -> Option<Instant> {
+        self.late.last_heard
+    }
+
     /// When the next frame may be chosen, if nothing more arrives.
     pub fn free_at(&self) -> Instant {
         let held = self
