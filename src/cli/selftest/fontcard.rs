@@ -144,6 +144,13 @@ async fn erases_box(session: &mut Session, canvas: Canvas) -> Finding {
     ensure!(shows, "the text doesn't show; a zone may be playing over it, or the brightness may be 0");
     session.run("draw_text", canvas.whole(json!({"text": "B"}))).await?;
     let erases = canvas.ask(session, "erases_box", "Does the sign read only B?").await?;
+    if !erases && !canvas.is_alone {
+        // The no may have been about something else that shows.
+        blank(session, canvas).await?;
+        session.run("draw_text", canvas.whole(json!({"text": "B"}))).await?;
+        let has_changed = session.ask("rest_gone", "Has something beside the B gone just now?").await?;
+        ensure!(has_changed, "what shows beside the B isn't a rest of the AA");
+    }
     session.settle("clear_before_text", !erases)?;
     Ok(if erases { "yes" } else { "no, so the screen must be cleared first" }.into())
 }

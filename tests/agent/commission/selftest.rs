@@ -160,6 +160,9 @@ fn a_font_cards_own_zone_and_unreadable_brightness_spoil_no_key_and_stay() {
     let printed = attend(&mut site, &[]);
     assert_eq!(keys(&printed), json!({"crc": true, "clear_before_text": false, "zone_exists_error": 8, "slowness": 3}));
     assert_says(&printed, &["switch the sign off and on"]);
+    let answers = ["shows_text=yes", "erases_box=no", "rest_gone=no"].map(|answer| format!("--answer={answer}"));
+    let misread = Ran::of(binary().args(["selftest", "sign", "--config"]).arg(site.config_path()).args(answers));
+    assert_eq!(keys(&misread.succeeded().stdout), json!({"crc": true, "zone_exists_error": 8}));
     let after = settled(site.line("bus"));
     before["clock"] = after["clock"].clone();
     assert_eq!(after, before);
