@@ -9,7 +9,9 @@ use rustls::client::{WebPkiServerVerifier, verify_server_name};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::{AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore};
+use rustls::{
+    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, Error, OtherError, RootCertStore,
+};
 
 use super::transport::Stream;
 use crate::config::Tls;
@@ -86,8 +88,11 @@ pub(super) fn explain(error: &Error) -> String {
         _ if has_no_names(error) => {
             return format!("the broker's certificate has only a CN, and needs a subjectAltName; {MAKE_BROKERS}");
         }
+        Error::InvalidCertificate(Flaw::Other(other)) if other.0.is::<SelfSigned>() => return other.0.to_string(),
         _ if is_other(error, "CaUsedAsEndEntity") => {
-            "the broker's certificate is self-signed or a CA's own; set mqtt.ca_file to a copy of it"
+            return format!(
+                "the broker's certificate is marked as a CA's (CA:TRUE), which a server's must not be; {MAKE_BROKERS}"
+            );
         }
         Error::InvalidCertificate(Flaw::UnknownIssuer | Flaw::BadSignature) => {
             "nobody whom we trust has signed the broker's certificate; set mqtt.ca_file to its CA, or to a copy of it"
@@ -128,6 +133,21 @@ fn is_out_of_date(error: &Error) -> bool {
     )
 }
 
+#[derive(Debug, thiserror::Error)]
+enum SelfSigned {
+    #[error("the broker's certificate is self-signed; set mqtt.ca_file to a copy of it")]
+    Unknown,
+    #[error(
+        "the broker's certificate is self-signed, and is not the one in mqtt.ca_file; if this is the right broker, \
+         its certificate is another by now, so set mqtt.ca_file to a copy of it"
+    )]
+    Another,
+}
+
+fn is_self_signed(certificate: &CertificateDer) -> bool {
+    webpki::EndEntityCert::try_from(certificate).is_ok_and(|parsed| parsed.issuer() == parsed.subject())
+}
+
 /// The usual verification, and beside it trust in exactly the certificates of `ca_file`.
 #[derive(Debug)]
 struct Verifier {
@@ -152,6 +172,12 @@ impl ServerCertVerifier for Verifier {
                     Err(error) if !has_no_names(&error) => Err(error),
                     _ => Ok(ServerCertVerified::assertion()),
                 }
+            }
+            Err(error)
+                if !self.pinned.contains(certificate) && is_self_signed(certificate) && !is_out_of_date(&error) =>
+            {
+                let cause = if self.pinned.is_empty() { SelfSigned::Unknown } else { SelfSigned::Another };
+                Err(CertificateError::Other(OtherError(Arc::new(cause))).into())
             }
             verdict => verdict,
         }
