@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::client::{Answer, Client, Qos};
-use super::denials::{Denials, PROMPT};
+use super::denials::{Denials, Finding, PROMPT};
 
 const WINDOW: usize = 64;
 /// How often a request is sent while its answer is lost, or says that a quota is used up.
@@ -58,7 +58,7 @@ impl Requests {
             && let Some(request) = self.waiting.pop_front()
         {
             let id = match request.qos {
-                _ if self.denials.denies(&request.filter, 0, now) => {
+                _ if self.denials.denied_until(&request.filter, 0, now).is_some() => {
                     self.done.push_back((request, false));
                     continue;
                 }
@@ -71,7 +71,7 @@ impl Requests {
 
     pub fn handle_answer(&mut self, id: u16, answer: Answer, now: Instant) {
         let Some((mut request, _)) = self.in_flight.remove(&id) else { return };
-        self.denials.acquit(&request.filter);
+        self.denials.handle_taken(&request.filter, 0);
         request.tries += 1;
         if matches!(answer, Answer::Busy | Answer::Lost) && request.tries < MAX_TRIES {
             self.paused_until = Some(now + PAUSE);
@@ -81,13 +81,13 @@ impl Requests {
         }
     }
 
-    /// The next connection starts afresh. Returns a filter that is given up, since the broker keeps hanging up on it.
-    pub fn handle_loss(&mut self, is_hang_up: bool, is_alone: bool, now: Instant) -> Option<String> {
-        let mut unanswered = std::mem::take(&mut self.in_flight);
+    /// The next connection starts afresh. Returns what a hang-up has shown, with the filter that was on its way.
+    pub fn handle_loss(&mut self, is_hang_up: bool, is_alone: bool, now: Instant) -> (Finding, String) {
+        let unanswered = std::mem::take(&mut self.in_flight);
         (self.waiting, self.done, self.paused_until) = Default::default();
         self.has_suspects = is_hang_up && !unanswered.is_empty();
-        let (_, (request, sent_at)) = unanswered.pop_first()?;
-        let is_to_blame = is_hang_up && is_alone && unanswered.is_empty() && now <= sent_at + PROMPT;
-        (is_to_blame && self.denials.strike(&request.filter, 0, now)).then_some(request.filter)
+        let blamed = unanswered.values().filter(|(_, sent_at)| is_hang_up && now <= *sent_at + PROMPT);
+        let blamed: Vec<_> = blamed.map(|(request, _)| (request.filter.as_str(), 0)).collect();
+        (self.denials.handle_loss(&blamed, is_alone, now), blamed.first().map_or("", |(filter, _)| filter).into())
     }
 }

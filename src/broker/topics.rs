@@ -1,5 +1,8 @@
 //! The topic tree of one agent.
 
+/// `check --connect` sends this on a device's command topic, to see whether it comes back. The agent ignores it.
+pub const CHECK_COMMAND: &str = "_check";
+
 #[derive(Clone, Debug)]
 pub struct Topics {
     prefix: String,

@@ -32,6 +32,9 @@ pub struct BrokerHealth {
     /// The filters that the broker refused on this connection.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub refused_subscriptions: Vec<String>,
+    /// The first few topics that are given up, or whose newest retained payload the broker lacks.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unpublished_topics: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -132,7 +135,8 @@ impl Hub {
                 && devices.values().all(|device| device.online == Some(true))
                 && config_error.is_none()
                 && storage_error.is_none()
-                && mqtt.refused_subscriptions.is_empty(),
+                && mqtt.refused_subscriptions.is_empty()
+                && mqtt.unpublished_topics.is_empty(),
             uptime_s: self.0.started.elapsed().as_secs(),
             config_error,
             storage_error,

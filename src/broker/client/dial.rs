@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use futures_util::future::{FutureExt, LocalBoxFuture};
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::transport::{self, Stream};
 use super::{Connection, Fault, Incoming, Publication, Qos, Version};
@@ -15,6 +15,9 @@ const LOGIN_TIMEOUT: Duration = Duration::from_secs(10);
 const TRIAL_TIMEOUT: Duration = Duration::from_secs(3);
 /// How often in a row a broker that has spoken MQTT 5 must fail at it, before it is taken to be another.
 const DOUBTS: u8 = 3;
+/// How often the brokers before a fallback are visited. It doubles after each return that fails.
+const VISIT_INTERVAL: Duration = Duration::from_secs(10);
+const MAX_DOUBLINGS: u32 = 8;
 
 #[derive(Clone)]
 pub struct Identity {
@@ -45,6 +48,8 @@ pub struct Dialer {
     pub settings: config::Mqtt,
     open: Rc<Open>,
     known: Vec<Known>,
+    /// How often we have left a fallback since `url` last let us in.
+    returns: u32,
     /// Called at each step of a long search, which shows that it isn't stuck.
     pub on_attempt: Box<dyn Fn()>,
 }
@@ -56,7 +61,7 @@ impl Dialer {
 
     pub(in crate::broker) fn over(settings: &config::Mqtt, open: Rc<Open>) -> Self {
         let known = vec![Known::default(); settings.urls().count()];
-        Dialer { settings: settings.clone(), open, known, on_attempt: Box::new(|| ()) }
+        Dialer { settings: settings.clone(), open, known, returns: 0, on_attempt: Box::new(|| ()) }
     }
 
     /// Tries each broker in turn. If none lets us in, it tells why for each.
@@ -68,6 +73,9 @@ impl Dialer {
             self.known[place] = known;
             match outcome {
                 Ok(connection) => {
+                    if place == 0 {
+                        self.returns = 0;
+                    }
                     for (url, fault) in failures {
                         tracing::warn!(
                             "can't connect to the broker at {}, so a fallback is used: {fault}",
@@ -80,6 +88,43 @@ impl Dialer {
             }
         }
         Err(Failures(failures))
+    }
+
+    /// Lets `work` use the broker at `current`, until one that is listed before it has let a visitor in twice in a
+    /// row. The tools and most other clients would look for us there. Dropping the connection publishes its will.
+    pub async fn until_preferred(
+        &mut self,
+        current: &BrokerUrl,
+        work: impl Future<Output = Result<(), Fault>>,
+    ) -> Result<(), Fault> {
+        if *current == self.settings.url {
+            return work.await;
+        }
+        let preferred = tokio::select! {
+            outcome = work => return outcome,
+            preferred = self.await_preferred(current) => preferred.address(),
+        };
+        self.returns = (self.returns + 1).min(MAX_DOUBLINGS);
+        Err(Fault::Preferred(preferred))
+    }
+
+    async fn await_preferred(&self, current: &BrokerUrl) -> &BrokerUrl {
+        let mut last_found = None;
+        loop {
+            sleep(VISIT_INTERVAL * (1 << self.returns)).await;
+            let mut found = None;
+            for (url, mut known) in self.settings.urls().zip(self.known.clone()).take_while(|(url, _)| *url != current)
+            {
+                if let Ok(visit) = self.find_version(url, &Identity::visitor(), &mut known).await {
+                    leave(visit).await;
+                    found = Some(url);
+                    break;
+                }
+            }
+            if let Some(url) = std::mem::replace(&mut last_found, found).filter(|last| found == Some(last)) {
+                return url;
+            }
+        }
     }
 
     async fn find_version(&self, url: &BrokerUrl, identity: &Identity, known: &mut Known) -> Result<Connection, Fault> {

@@ -32,6 +32,9 @@ pub enum Fault {
     /// The broker hung up, and gave a reason that no single packet of ours can have caused.
     #[error("the broker ended the connection: {0}")]
     Dismissed(String),
+    /// We have left a fallback.
+    #[error("the broker at {0} is back")]
+    Preferred(String),
     #[error("the broker doesn't answer")]
     Silent,
     #[error("what the broker sent is not MQTT ({0}); check the scheme and the port of mqtt.url")]

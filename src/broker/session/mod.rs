@@ -1,6 +1,7 @@
 //! The agent's lasting session with its broker. Subscriptions and retained topics are declared once,
 //! and come back by themselves after any outage.
 
+mod report;
 mod run;
 #[cfg(test)]
 mod tests;
@@ -41,6 +42,8 @@ pub enum SessionEvent {
     Dropped(Option<u64>),
     /// The broker has answered every request so far.
     Drained,
+    /// [`Session::unpublished`] has changed.
+    UnpublishedChanged,
 }
 
 #[derive(Clone)]
@@ -64,6 +67,7 @@ struct Shared {
     subscriptions: RefCell<Vec<Weak<Handler>>>,
     watchers: RefCell<Vec<Weak<WatcherCallback>>>,
     outbox: RefCell<Outbox>,
+    unpublished: RefCell<Vec<String>>,
     /// Acknowledgements held back while the outbox is crowded.
     owed: RefCell<VecDeque<u16>>,
     is_closing: Cell<bool>,
@@ -134,6 +138,7 @@ impl Session {
     fn start_with(dialer: Dialer, availability_topic: String) -> Session {
         let session = Session(Rc::new(Shared {
             keep_alive: dialer.settings.keep_alive,
+            outbox: Outbox::new(&availability_topic).into(),
             availability_topic,
             client: RefCell::new(None),
             url: RefCell::new(None),
@@ -144,7 +149,7 @@ impl Session {
             required: Default::default(),
             subscriptions: Default::default(),
             watchers: Default::default(),
-            outbox: Default::default(),
+            unpublished: Default::default(),
             owed: Default::default(),
             is_closing: Cell::new(false),
             has_news: Notify::new(),
@@ -199,6 +204,11 @@ impl Session {
         self.0.refused.borrow().iter().filter(|filter| self.is_needed(filter)).cloned().collect()
     }
 
+    /// The first few topics that are given up, or whose newest retained payload the broker lacks.
+    pub fn unpublished(&self) -> Vec<String> {
+        self.0.unpublished.borrow().clone()
+    }
+
     pub fn watch(&self, callback: impl Fn(&SessionEvent) + 'static) -> Watcher {
         let callback: Rc<WatcherCallback> = Rc::new(callback);
         self.0.watchers.borrow_mut().retain(|weak| weak.strong_count() > 0);
@@ -209,7 +219,7 @@ impl Session {
     /// Keeps a topic at this payload: it is published if it differs, and again on every connection.
     /// An empty payload deletes the topic.
     pub fn retain(&self, topic: String, payload: impl Into<Bytes>) {
-        self.0.outbox.borrow_mut().retain(topic, payload.into());
+        self.0.outbox.borrow_mut().retain(&topic, payload.into());
         self.send_waiting();
     }
 

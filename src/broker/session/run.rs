@@ -5,11 +5,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::{Session, SessionEvent};
-use crate::broker::client::{Answer, Connection, Dialer, Fault, Identity, Incoming, Message, Publication};
-use crate::broker::denials::CONTROL;
-use crate::broker::outbox::{Done, Fate};
-use crate::broker::{Backoff, filter};
-use crate::schema::excerpt;
+use crate::broker::client::{Connection, Dialer, Fault, Identity, Incoming, Message, Publication};
+use crate::broker::{Backoff, Denials, Finding, filter};
 
 /// A connection that ends sooner than this is part of the same trouble as the one before.
 const SETTLED: Duration = Duration::from_secs(20);
@@ -30,8 +27,14 @@ impl Session {
                     if last_limits.replace(connection.limits.clone()).as_ref() != Some(&connection.limits) {
                         connection.limits.consequences().iter().for_each(|what| tracing::warn!("{what}"));
                     }
-                    let Err(fault) = self.serve(connection).await else { return };
-                    tracing::warn!("lost the broker at {broker}: {fault}");
+                    let Err(fault) = dialer.until_preferred(&connection.url.clone(), self.serve(connection)).await
+                    else {
+                        return;
+                    };
+                    match fault {
+                        Fault::Preferred(_) => tracing::info!("leaving the broker at {broker}: {fault}"),
+                        _ => tracing::warn!("lost the broker at {broker}: {fault}"),
+                    }
                     if fault == Fault::TakenOver {
                         tracing::error!(
                             "another agent seems to use the same id: the broker gave this connection to another \
@@ -39,8 +42,8 @@ impl Session {
                             identity.client_id
                         );
                     }
-                    let is_cause_removed = self.handle_loss(matches!(fault, Fault::Closed(_)));
-                    if is_cause_removed || connected_at.elapsed() > SETTLED {
+                    let has_got_on = self.handle_loss(matches!(fault, Fault::Closed(_)));
+                    if has_got_on || connected_at.elapsed() > SETTLED {
                         backoff.reset();
                     }
                     last_failures = None;
@@ -59,12 +62,8 @@ impl Session {
     /// Runs until the connection fails, or we have left.
     async fn serve(&self, mut connection: Connection) -> Result<(), Fault> {
         if self.0.url.replace(Some(connection.url.clone())).as_ref() != Some(&connection.url) {
-            self.0.outbox.borrow_mut().denials.clear();
-            self.0.requests.borrow_mut().denials.clear();
-        }
-        if self.0.outbox.borrow().denials.has_suspect() || self.0.requests.borrow().denials.has_suspect() {
-            self.0.outbox.borrow_mut().paused_until = Some(Instant::now() + CONTROL);
-            self.0.requests.borrow_mut().paused_until = Some(Instant::now() + CONTROL);
+            self.0.outbox.borrow_mut().denials = Denials::default();
+            self.0.requests.borrow_mut().denials = Denials::default();
         }
         self.tell(SessionEvent::Connected { is_resumed: connection.is_resumed });
         self.0.client.replace(Some(connection.client()));
@@ -72,7 +71,7 @@ impl Session {
         loop {
             let settled_at = Instant::now();
             self.settle();
-            let pauses = [self.0.outbox.borrow().paused_until, self.0.requests.borrow().paused_until];
+            let pauses = [self.0.outbox.borrow().next_timeout(settled_at), self.0.requests.borrow().paused_until];
             let resumes_at = pauses.into_iter().flatten().filter(|end| *end > settled_at).min();
             let incoming = tokio::select! {
                 biased;
@@ -119,10 +118,11 @@ impl Session {
     fn settle(&self) {
         self.send_waiting();
         let has_ended = self.report_subscriptions() | self.report_publications();
+        self.report_unpublished(Instant::now());
         if !self.is_connected() && !self.is_subscribing() {
             self.tell(SessionEvent::Subscribed);
             // Even a resumed session doesn't prove that the broker kept what was retained.
-            self.0.outbox.borrow_mut().republish(|topic| topic != self.0.availability_topic);
+            self.0.outbox.borrow_mut().begin(Instant::now());
             if !self.0.is_online_held.get() {
                 self.announce();
             }
@@ -140,7 +140,7 @@ impl Session {
         let is_deaf = self.0.required.borrow().iter().any(|filter| self.0.refused.borrow().contains(filter));
         let state = if is_deaf || self.0.is_closing.get() { "offline" } else { "online" };
         let mut outbox = self.0.outbox.borrow_mut();
-        outbox.retain(self.0.availability_topic.clone(), state.into());
+        outbox.retain(&self.0.availability_topic, state.into());
         outbox.republish(|topic| topic == self.0.availability_topic);
     }
 
@@ -153,82 +153,53 @@ impl Session {
             self.0.owed.borrow_mut().drain(..).for_each(|packet_id| client.acknowledge(packet_id));
         }
         // While the cause of a hang-up is sought, the two kinds of request take turns.
-        let is_searching = outbox.has_suspects() || requests.has_suspects();
-        if !is_searching || outbox.unanswered() == 0 {
+        if !outbox.is_trying && (!requests.has_suspects() || outbox.unanswered() == 0) {
             requests.send(&**client, now);
         }
-        if self.is_connected() && (!is_searching || requests.is_empty()) {
-            outbox.send(&**client, now);
+        if self.is_connected() && (!requests.has_suspects() || requests.unanswered() == 0) {
+            outbox.send(&**client, requests.is_empty(), now);
         }
         if !outbox.done.is_empty() || !requests.done.is_empty() {
             self.0.has_news.notify_one();
         }
     }
 
-    fn report_subscriptions(&self) -> bool {
-        let done = std::mem::take(&mut self.0.requests.borrow_mut().done);
-        for (request, is_granted) in done.iter().filter(|(request, _)| request.qos.is_some()) {
-            let filter = &request.filter;
-            if *is_granted {
-                self.0.refused.borrow_mut().remove(filter);
-            } else if self.0.refused.borrow_mut().insert(filter.clone()) && self.is_needed(filter) {
-                tracing::error!(
-                    "the broker refused the subscription to {filter}, so nothing sent there arrives; check its ACL"
-                );
-            }
-        }
-        !done.is_empty()
-    }
-
-    pub(super) fn report_publications(&self) -> bool {
-        let done = std::mem::take(&mut self.0.outbox.borrow_mut().done);
-        for Done { topic, receipt, fate } in &done {
-            let complaint = match fate {
-                Fate::Answered(Answer::Refused) => Some(("refused", "check its ACL")),
-                Fate::Answered(Answer::Busy) => Some(("has no quota left for", "it is dropped")),
-                Fate::Answered(Answer::Lost) => Some(("never answers", "it is dropped")),
-                Fate::GivenUp => Some(("keeps hanging up on", "that topic is given up; check its ACL and size limit")),
-                Fate::Answered(Answer::Accepted | Answer::TooLarge) | Fate::Dropped => None,
-            };
-            if let Some((what, mend)) = complaint.filter(|_| *fate == Fate::GivenUp || self.0.log.allows()) {
-                tracing::warn!("the broker {what} a publication on {}; {mend}", excerpt(topic));
-            }
-            match (fate, receipt) {
-                (Fate::Answered(Answer::Accepted), Some(receipt)) => self.tell(SessionEvent::Published(*receipt)),
-                (Fate::Answered(Answer::Accepted), None) => {}
-                _ => self.tell(SessionEvent::Dropped(*receipt)),
-            }
-        }
-        !done.is_empty()
-    }
-
-    /// Tells whether a topic was found to be the cause, and given up.
+    /// Tells whether the search for a denied topic has got on.
     fn handle_loss(&self, is_hang_up: bool) -> bool {
         self.0.client.take();
         self.0.is_subscribed.set(false);
         self.0.refused.borrow_mut().clear();
         self.0.owed.borrow_mut().clear();
-        let is_cause_removed = {
+        let findings = {
             let (mut outbox, mut requests) = (self.0.outbox.borrow_mut(), self.0.requests.borrow_mut());
             let (unanswered, now) = (outbox.unanswered() + requests.unanswered(), Instant::now());
             if unanswered == 0 {
-                outbox.denials.clear_suspect();
-                requests.denials.clear_suspect();
+                outbox.denials.acquit_all();
+                requests.denials.acquit_all();
             }
-            outbox.handle_loss(is_hang_up, unanswered == 1, now);
-            let mut filter = requests.handle_loss(is_hang_up, unanswered == 1, now);
+            let of_publication = outbox.handle_loss(is_hang_up, unanswered == 1, now);
+            if of_publication == Finding::TakesNothing {
+                tracing::warn!(
+                    "the broker hangs up on every publication, so no topic is to blame; they wait, and are tried less \
+                     and less often. Check its log and its ACL"
+                );
+            }
+            let (mut of_request, filter) = requests.handle_loss(is_hang_up, unanswered == 1, now);
             // Without this one a connection is of no use, so it is better to keep asking.
-            if let Some(filter) = filter.take_if(|filter| self.0.required.borrow().as_ref() == Some(filter)) {
-                tracing::error!("the broker keeps hanging up on the subscription to {filter}; check its ACL");
-                requests.denials.clear();
+            if of_request == Finding::GivenUp && self.0.required.borrow().as_ref() == Some(&filter) {
+                (of_request, requests.denials) = (Finding::TakesNothing, Denials::default());
             }
-            if let Some(filter) = &filter {
+            if of_request == Finding::TakesNothing {
+                tracing::error!(
+                    "the broker keeps hanging up on the subscription to {filter}; check its log and its ACL"
+                );
+            } else if of_request == Finding::GivenUp {
                 tracing::warn!("the broker keeps hanging up on the subscription to {filter}; it is given up");
             }
-            filter.is_some() || outbox.done.iter().any(|done| done.fate == Fate::GivenUp)
+            [of_publication, of_request]
         };
         self.report_publications();
         self.tell(SessionEvent::Lost { is_hang_up });
-        is_cause_removed
+        findings.iter().any(|finding| matches!(finding, Finding::Progress | Finding::GivenUp))
     }
 }

@@ -36,8 +36,8 @@ impl Reports {
                 _held: (listener, watcher),
             }
         });
-        // After a reload, the former session may have left it set.
-        hub.update_broker_health(|health| health.connected = false);
+        // After a reload, the former session may have left these set.
+        hub.update_broker_health(|health| (health.connected, health.unpublished_topics) = Default::default());
         reports.describe_devices();
         for (ticket, finished) in hub.unpublished() {
             reports.result(ticket, &finished);
@@ -59,9 +59,12 @@ impl Reports {
     fn session_event(self: &Rc<Self>, event: &SessionEvent) {
         match *event {
             SessionEvent::Published(ticket) => self.hub.mark_published(ticket),
-            SessionEvent::Dropped(ticket) => {
-                ticket.into_iter().for_each(|ticket| self.hub.mark_published(ticket));
-                self.hub.update_broker_health(|health| health.dropped_results += u64::from(ticket.is_some()));
+            SessionEvent::Dropped(Some(ticket)) => {
+                self.hub.mark_published(ticket);
+                self.hub.update_broker_health(|health| health.dropped_results += 1);
+            }
+            SessionEvent::UnpublishedChanged => {
+                self.hub.update_broker_health(|health| health.unpublished_topics = self.session.unpublished());
             }
             SessionEvent::Subscribed => {
                 let is_again = self.has_been_connected.replace(true);
@@ -83,7 +86,10 @@ impl Reports {
                     self.twin.borrow_mut().handle_hang_up();
                 }
             }
-            SessionEvent::Connected { .. } | SessionEvent::Heard | SessionEvent::Acknowledged(_) => {}
+            SessionEvent::Connected { .. }
+            | SessionEvent::Heard
+            | SessionEvent::Acknowledged(_)
+            | SessionEvent::Dropped(None) => {}
         }
     }
 

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use prost::Message;
+use tokio::time::Instant;
 
 use super::node::{self, Node};
 use super::now;
 use super::topics::{self, Verb, topic};
+use super::trials::Trials;
 use crate::broker::client::{Answer, Client, Message as MqttMessage, Publication, Qos};
 use crate::broker::restore_dots;
 use crate::config;
@@ -27,6 +29,11 @@ pub struct Link {
     is_leaving: bool,
     /// Set from birth to death.
     pub node: Option<Node>,
+    pub trials: Trials,
+    /// Some device [is left out](Self::is_left_out), and has to be looked at again.
+    pub has_left_out: bool,
+    /// The next message, while it waits for a trial.
+    held: Option<Publication>,
 }
 
 pub fn death_certificate(settings: &config::Sparkplug, bd_seq: u8) -> Publication {
@@ -34,7 +41,7 @@ pub fn death_certificate(settings: &config::Sparkplug, bd_seq: u8) -> Publicatio
 }
 
 impl Link {
-    pub fn subscribe(client: Rc<dyn Client>, settings: &config::Sparkplug, bd_seq: u8) -> Self {
+    pub fn subscribe(client: Rc<dyn Client>, settings: &config::Sparkplug, bd_seq: u8, trials: Trials) -> Self {
         let commands = [topic(settings, Verb::NodeCommand, None), topic(settings, Verb::DeviceCommand, Some("+"))];
         let filters: Vec<_> = commands.into_iter().chain(topics::host_state(settings)).collect();
         let unanswered =
@@ -49,6 +56,9 @@ impl Link {
             awaits_host: settings.primary_host.is_some(),
             is_leaving: false,
             node: None,
+            trials,
+            has_left_out: false,
+            held: None,
         }
     }
 
@@ -58,13 +68,23 @@ impl Link {
         }
     }
 
+    pub fn unanswered(&self) -> Vec<String> {
+        self.unanswered.values().cloned().collect()
+    }
+
+    /// A device that lacks one of its topics is left out, since the hosts would take its old values for true.
+    pub fn is_left_out(&self, device: &str) -> bool {
+        let is_denied = |verb| self.trials.is_denied(&topic(&self.settings, verb, Some(device)), Instant::now());
+        [Verb::DeviceBirth, Verb::DeviceData, Verb::DeviceDeath].into_iter().any(is_denied)
+    }
+
     pub fn is_birth_due(&self) -> bool {
         self.node.is_none() && self.unanswered.is_empty() && !self.awaits_host && !self.is_leaving
     }
 
     /// A rebirth is the same: `seq` starts again, and `bdSeq` stays.
     pub fn give_birth(&mut self) {
-        self.node = Some(Node::new(self.bd_seq));
+        (self.node, self.held) = (Some(Node::new(self.bd_seq)), None);
     }
 
     /// Acknowledges a message, and mends its topic: Sparkplug's all have a dot.
@@ -80,19 +100,27 @@ impl Link {
 
     pub fn send_news(&mut self) {
         while self.unsent < MAX_UNSENT
-            && let Some(message) = self.node.as_mut().and_then(|node| node.next_message(now()))
+            && let Some(publication) = self.held.take().or_else(|| self.next_news())
         {
-            let topic = topic(&self.settings, message.verb, message.device.as_deref());
-            let publication = Publication::new(topic, message.payload.encode_to_vec());
-            self.client.publish(Publication { qos: Qos::AtMostOnce, ..publication });
+            if !self.trials.admit(&publication.topic, Instant::now()) {
+                self.held = Some(publication);
+                return;
+            }
+            self.client.publish(publication);
             self.unsent += 1;
         }
+    }
+
+    fn next_news(&mut self) -> Option<Publication> {
+        let message = self.node.as_mut()?.next_message(now())?;
+        let topic = topic(&self.settings, message.verb, message.device.as_deref());
+        Some(Publication { qos: Qos::AtMostOnce, ..Publication::new(topic, message.payload.encode_to_vec()) })
     }
 
     /// Publishes NDEATH. The connection ends when the broker has answered that.
     pub fn leave(&mut self) {
         self.send_news();
-        self.node = None;
+        (self.node, self.held) = (None, None);
         if !std::mem::replace(&mut self.is_leaving, true) {
             self.client.publish(death_certificate(&self.settings, self.bd_seq));
         }

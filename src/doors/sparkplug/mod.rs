@@ -12,6 +12,7 @@ mod run;
 #[cfg(test)]
 mod tests;
 mod topics;
+mod trials;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -92,10 +93,15 @@ impl Edge {
     fn hub_event(self: &Rc<Self>, event: &Event) {
         match event {
             Event::State { device, .. } | Event::Availability { device, online: true } => {
-                self.with_node(|node| self.observe(node, device));
+                self.with_link(|link| self.observe(link, device));
             }
             Event::Availability { device, online: false } => self.with_node(|node| node.lose(device)),
             Event::Reconfigured => self.observe_all(),
+            Event::Health
+                if self.link.borrow_mut().as_mut().is_some_and(|link| std::mem::take(&mut link.has_left_out)) =>
+            {
+                self.observe_all();
+            }
             Event::Result(..) | Event::Traffic { .. } | Event::Health => {}
         }
     }
@@ -106,14 +112,18 @@ impl Edge {
     }
 
     fn observe_all(&self) {
-        self.with_node(|node| {
+        self.with_link(|link| {
             let configured = self.hub.devices().into_iter().map(|view| view.name);
-            configured.chain(node.device_names()).for_each(|name| self.observe(node, &name));
+            let known = link.node.as_ref().map(Node::device_names).unwrap_or_default();
+            configured.chain(known).for_each(|name| self.observe(link, &name));
         });
     }
 
-    fn observe(&self, node: &mut Node, name: &str) {
-        match self.hub.device(name).filter(|view| view.online == Some(true)) {
+    fn observe(&self, link: &mut Link, name: &str) {
+        let is_left_out = link.is_left_out(name);
+        link.has_left_out |= is_left_out;
+        let Some(node) = &mut link.node else { return };
+        match self.hub.device(name).filter(|view| view.online == Some(true) && !is_left_out) {
             Some(view) => node.observe(name, &view.properties, &view.state, now()),
             None => node.lose(name),
         }

@@ -117,7 +117,7 @@ impl Client for Recorder {
 fn a_stalled_connection_queues_little_and_then_gets_the_newest_values_in_sequence() {
     let client = Rc::new(Recorder::default());
     let settings = config::Sparkplug { group: "plant".into(), node: "lobby".into(), primary_host: None };
-    let mut link = Link::subscribe(client.clone(), &settings, 0);
+    let mut link = Link::subscribe(client.clone(), &settings, 0, Default::default());
     link.give_birth();
     for count in 0..=1000 {
         for device in ["pump", "tank"] {

@@ -72,6 +72,28 @@ fn fallbacks_are_tried_in_turn_and_each_search_begins_with_the_first() {
 }
 
 #[test]
+fn a_fallback_is_left_once_the_first_broker_has_let_a_visitor_in_twice_in_a_row() {
+    run("url = 'mqtt://main'\nfallback_urls = ['mqtt://spare']\nversion = '5'\nkeep_alive_s = 600", async |mut rig| {
+        // The second return takes twice as long, since the first has failed.
+        for interval in [10.0, 20.0] {
+            assert_eq!(rig.call().await.0.host, "main");
+            let (mut spare, start) = (rig.settled(&[]).await, Instant::now());
+            for is_up in [false, true, false, true, true] {
+                let (mut visit, hello) = rig.call().await;
+                assert!(visit.host == "main" && !hello.holds("lobby"));
+                if is_up {
+                    visit.accept(&[]).await;
+                    assert_eq!(visit.read().await.unwrap().kind(), DISCONNECT);
+                }
+            }
+            assert!(spare.read().await.is_none());
+            assert_eq!(start.elapsed().as_secs_f64().round(), 5.0 * interval - 1.0);
+        }
+        assert_eq!(rig.settled(&[]).await.host, "main");
+    });
+}
+
+#[test]
 fn the_session_expiry_is_the_configured_one() {
     run("session_expiry_s = 258", async |mut rig| {
         assert!(rig.call().await.1.body.windows(5).any(|property| property == [0x11, 0, 0, 1, 2]));
@@ -167,7 +189,8 @@ fn no_bytes_from_a_broker_stop_the_session() {
                 let body: Vec<_> = (0..random.usize(..12)).map(|_| random.u8(..) >> random.u8(..8)).collect();
                 rig.accept(&[]).await.send(random.u8(..), &body).await;
             }
-            assert_eq!(topics(&rig.accept(&[]).await.serve(seconds(2.0), |_| true).await), ["availability"]);
+            let packets = rig.accept(&[]).await.serve(seconds(330.0), |_| true).await;
+            assert!(packets.iter().any(|packet| packet.holds("online")));
         });
     }
 }

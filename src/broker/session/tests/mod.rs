@@ -1,3 +1,4 @@
 mod connecting;
+mod hang_ups;
 mod publishing;
 mod rig;

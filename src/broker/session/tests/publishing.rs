@@ -1,12 +1,8 @@
-//! Limits, answers that go wrong, and brokers that hang up.
+//! Limits, and answers that go wrong.
 
 use super::rig::*;
 use crate::broker::SessionEvent::{Dropped, Published};
-use crate::broker::client::{Publication, Qos};
-
-fn publish(rig: &Rig, topic: &str, receipt: u64) {
-    rig.session.publish(Publication::new(topic, "x"), Some(receipt));
-}
+use crate::broker::client::Publication;
 
 #[test]
 fn only_the_newest_state_waits_and_the_oldest_messages_make_room() {
@@ -96,70 +92,41 @@ fn no_second_has_more_publications_than_allowed() {
     });
 }
 
-/// Plays a broker that hangs up on some packets, until a connection lasts. Returns that, how many
-/// didn't, and the topics that got through.
-async fn hang_up_on(rig: &mut Rig, is_denied: impl Fn(&Packet) -> bool) -> (Peer, usize, Vec<String>) {
-    let mut taken = Vec::new();
-    'connections: for hang_ups in 0..100 {
-        let mut peer = rig.accept(&[]).await;
-        // It answers nothing that came together with a denied packet.
-        for _ in 0..100 {
-            let packets = peer.serve(seconds(0.05), |_| false).await;
-            if packets.iter().any(&is_denied) {
-                continue 'connections;
-            }
-            for packet in &packets {
-                peer.answer(packet).await;
-            }
-            taken.extend(topics(&packets).into_iter().map(String::from));
-        }
-        return (peer, hang_ups, taken);
-    }
-    panic!("the session reconnects for ever");
-}
-
 #[test]
-fn topics_on_which_the_broker_hangs_up_are_given_up_and_the_rest_gets_through() {
-    run("version = '3.1.1'", async |mut rig| {
-        let _held =
-            ["cmd/+", "denied/in", "watch"].map(|filter| rig.session.subscribe(filter, Qos::AtLeastOnce, |_| ()));
-        publish(&rig, "before", 1);
-        rig.session.retain("denied/health".into(), "1");
-        (0..10).for_each(|count| rig.session.retain(format!("denied/device/{count}/config"), "x"));
-        publish(&rig, "after", 2);
-        let (mut peer, hang_ups, taken) = hang_up_on(&mut rig, |packet| packet.holds("denied")).await;
-        assert!(hang_ups <= 22, "{hang_ups}");
-        assert_eq!(taken, ["before", "after", "availability"]);
-        assert_eq!(rig.session.refused(), ["denied/in"]);
-
-        rig.session.retain("denied/health".into(), "2");
-        assert_eq!(topics(&peer.serve(seconds(700.0), |_| true).await), [""; 0]);
-        rig.session.retain("denied/health".into(), "3");
-        assert_eq!(topics(&peer.serve(seconds(1.0), |_| true).await), ["denied/health"]);
+fn a_state_that_is_too_large_leaves_no_older_one_behind() {
+    run("", async |mut rig| {
+        let mut peer = rig.settled(&[0x27, 0, 0, 0, 100]).await;
+        for (bytes, sent, unpublished) in
+            [(5, &[5][..], 0), (200, &[0], 1), (300, &[], 1), (6, &[6], 0), (200, &[0], 1)]
+        {
+            rig.session.retain("showing".into(), vec![b'x'; bytes]);
+            let packets = peer.serve(seconds(20.0), |_| true).await;
+            let retained = packets.iter().filter(|packet| packet.first == 0x33);
+            assert_eq!(retained.map(|packet| packet.body.len() - 12).collect::<Vec<_>>(), sent);
+            assert_eq!(rig.session.unpublished(), vec!["showing"; unpublished]);
+        }
     });
 }
 
 #[test]
-fn a_payload_too_large_for_the_broker_does_not_cost_its_topic() {
-    run("version = '3.1.1'", async |mut rig| {
-        rig.session.publish(Publication::new("result", vec![0; 5000]), Some(1));
-        publish(&rig, "result", 2);
-        hang_up_on(&mut rig, |packet| packet.body.len() > 4000).await;
-        assert_eq!([Dropped(Some(1)), Published(2)].map(|event| rig.count(event)), [1, 1]);
-    });
-}
-
-#[test]
-fn connections_that_end_for_other_reasons_cost_no_result() {
-    run("version = '3.1.1'", async |mut rig| {
-        publish(&rig, "result", 1);
-        for _ in 0..10 {
-            rig.accept(&[]).await.serve(seconds(7.0), |_| false).await;
+fn a_state_that_outlasts_its_tries_is_deleted_and_published_once_the_quota_allows() {
+    run("", async |mut rig| {
+        let mut peer = rig.settled(&[]).await;
+        rig.session.retain("showing".into(), "new");
+        let (mut refusals, mut deletions) = (0, 0);
+        for _ in 0..6000 {
+            for packet in peer.serve(seconds(0.1), |packet| !packet.holds("new")).await {
+                if packet.holds("new") {
+                    refusals += 1;
+                    peer.send(0x40, &[&packet.id()[..], &[0x97]].concat()).await;
+                } else if packet.holds("showing") {
+                    deletions += 1;
+                }
+            }
         }
-        for _ in 0..10 {
-            rig.accept(&[]).await.serve(seconds(0.1), |_| false).await;
-        }
-        rig.accept(&[]).await.serve(seconds(2.0), |_| true).await;
-        assert_eq!(rig.count(Published(1)), 1);
+        assert!((12..30).contains(&refusals) && deletions == 1, "{refusals} {deletions}");
+        assert_eq!(rig.session.unpublished(), ["showing"]);
+        assert!(peer.serve(seconds(301.0), |_| true).await.iter().any(|packet| packet.holds("new")));
+        assert_eq!(rig.session.unpublished(), [""; 0]);
     });
 }

@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 use tokio::time::timeout;
 
 use crate::broker::client::transport::Stream;
-use crate::broker::client::{Dialer, Fault};
+use crate::broker::client::{Dialer, Fault, Publication};
 use crate::broker::{Session, SessionEvent, Watcher};
 use crate::config;
 
@@ -23,6 +23,10 @@ pub const DISCONNECT: u8 = 14;
 
 pub fn seconds(seconds: f64) -> Duration {
     Duration::from_secs_f64(seconds)
+}
+
+pub fn publish(rig: &Rig, topic: &str, receipt: u64) {
+    rig.session.publish(Publication::new(topic, "x"), Some(receipt));
 }
 
 pub struct Rig {
