@@ -2,10 +2,11 @@
 
 use serde::Deserialize;
 
-use super::command::{QueuedCommand, Status};
+use super::command::{CommandResult, QueuedCommand, RawCommand, Status};
+use super::outcome::KEPT;
 use super::{Device, DeviceEvent};
 use crate::protocol::notice::Dismiss;
-use crate::protocol::{Error, Moment, Standard};
+use crate::protocol::{Code, Error, Moment, Standard, payload};
 use crate::schema::excerpt;
 use crate::screen::Notice;
 
@@ -17,6 +18,14 @@ impl Device {
             self.finish(replaced, Status::Superseded);
         }
         Ok(())
+    }
+
+    /// The result for a `notify` that a crash has left without one, if its notice has outlived the crash.
+    pub fn kept_notice(&mut self, raw: &RawCommand, moment: Moment) -> Option<CommandResult> {
+        let (checked, _) = payload::parse(self.config.kind.entry(&raw.command)?, &raw.payload).ok()?;
+        self.advance_screen(moment);
+        let error = Error::new(Code::Interrupted, "the agent stopped before the notice was known to show");
+        self.screen.holds_notice(&checked).then(|| CommandResult { warnings: vec![KEPT.into()], ..error.into() })
     }
 
     /// It never waits in the queue, so that nothing can keep it from getting through.

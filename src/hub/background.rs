@@ -3,14 +3,10 @@
 use std::time::Duration;
 
 use serde_json::json;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use super::{Event, Hub};
+use super::{Event, Hub, Urgency};
 
-/// Lets the changes that come together, as at start, share one write.
-const SAVE_DELAY: Duration = Duration::from_secs(2);
-/// Spares the SD card. Only a notice that stands until it is dismissed cuts it short.
-const SAVE_INTERVAL: Duration = Duration::from_secs(60);
 const HEALTH_INTERVAL: Duration = Duration::from_secs(1);
 /// Counters that only polls move are told this often.
 const IDLE_HEALTH_INTERVAL: Duration = Duration::from_secs(60);
@@ -26,12 +22,25 @@ impl Hub {
 
     async fn keep_saving(self) {
         loop {
-            self.0.state_changed.notified().await;
-            sleep(SAVE_DELAY).await;
-            self.mend_journal();
-            if self.save().await {
-                drop(timeout(SAVE_INTERVAL - SAVE_DELAY, self.0.alarm_changed.notified()).await);
+            let due = self.0.saving.borrow().next_at();
+            match due {
+                Some(due) if due <= Instant::now() => {
+                    self.mend_journal();
+                    self.0.saving.borrow_mut().begin();
+                    if self.save().await {
+                        self.0.saving.borrow_mut().note_write(Instant::now());
+                    }
+                }
+                Some(due) => drop(timeout_at(due, self.0.save_moved.notified()).await),
+                None => self.0.save_moved.notified().await,
             }
+        }
+    }
+
+    /// Has the state file written if it is out of date by then.
+    pub fn want_saved(&self, urgency: Urgency) {
+        if self.0.saving.borrow_mut().note_change(urgency, Instant::now()) {
+            self.0.save_moved.notify_one();
         }
     }
 
@@ -49,7 +58,7 @@ impl Hub {
             if self.0.save_error.borrow().is_none() {
                 tracing::warn!("{error}; the displays go on, but a power cut would lose their content");
             }
-            self.0.state_changed.notify_one();
+            self.want_saved(Urgency::Routine);
         }
         if self.0.save_error.replace(error.clone()) != error {
             self.note_health_change();

@@ -12,7 +12,7 @@ use super::message::{Finished, Report};
 use crate::device::{CommandResult, Memory, RawCommand, Ticket};
 use crate::protocol::payload;
 use crate::schema::excerpt;
-use crate::store::{self, Journal, Stamp, State};
+use crate::store::{self, Doubts, Journal, Stamp, State};
 
 /// More than a broker leaves unacknowledged, even one that sends its whole queue at once.
 const RECEIVED_KEPT: usize = 4096;
@@ -55,7 +55,7 @@ pub(super) struct Ledger {
     open: BTreeMap<Ticket, Open>,
     unpublished: BTreeMap<Ticket, Finished>,
     received: VecDeque<(u16, u32)>,
-    pub in_doubt: Vec<u32>,
+    pub doubts: Doubts,
     journal: Journal,
 }
 
@@ -80,7 +80,7 @@ impl Ledger {
             open: BTreeMap::new(),
             unpublished: found.unpublished,
             received: VecDeque::new(),
-            in_doubt: found.in_doubt,
+            doubts: found.doubts,
             journal,
         };
         found.received.into_iter().for_each(|message| ledger.mark_received(message));
@@ -171,16 +171,20 @@ impl Ledger {
     }
 
     pub fn mark_in_doubt(&mut self, checksum: u32) {
-        if self.in_doubt.len() < RECEIVED_KEPT {
-            self.in_doubt.push(checksum);
+        if self.doubts.add(checksum) {
             self.journal.record(&Record::InDoubt(checksum));
         }
     }
 
     pub fn settle_doubt(&mut self, checksum: u32) {
-        if let Some(place) = self.in_doubt.iter().position(|other| *other == checksum) {
-            self.in_doubt.remove(place);
+        if self.doubts.settle(checksum) {
             self.journal.record(&Record::Settled(checksum));
+        }
+    }
+
+    pub fn overtake_doubts(&mut self) {
+        if self.doubts.overtake() {
+            self.journal.record(&Record::Overtaken);
         }
     }
 
@@ -255,7 +259,7 @@ impl Ledger {
         });
         let results = self.unpublished.iter().map(|(ticket, finished)| Record::Finished(*ticket, finished));
         let received = self.received.iter().map(|(packet_id, checksum)| Record::Received(*packet_id, *checksum));
-        let received = received.chain(self.in_doubt.iter().copied().map(Record::InDoubt));
+        let received = received.chain(self.doubts.records());
         let connected = self.connected.map(Record::Connected);
         self.journal.rewrite(devices.chain(notes).chain(open).chain(results).chain(received).chain(connected));
     }

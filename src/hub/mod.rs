@@ -10,6 +10,7 @@ mod host_clock;
 mod ledger;
 mod message;
 mod port_task;
+mod saving;
 #[cfg(test)]
 mod stored_formats;
 mod submit;
@@ -26,6 +27,7 @@ use tokio::sync::{Notify, oneshot};
 pub use health::{DeviceHealth, Health, Latency};
 pub use host_clock::moment;
 pub use message::{Event, Finished, Report};
+pub use saving::Urgency;
 pub use throttle::Throttle;
 
 pub use crate::device::{History, RawCommand, RespondTo, Retained, Status, Ticket, Traffic};
@@ -56,8 +58,8 @@ struct Shared {
     is_stopping: Cell<bool>,
 
     health_changed: Notify,
-    state_changed: Notify,
-    alarm_changed: Notify,
+    saving: RefCell<saving::Schedule>,
+    save_moved: Notify,
     broker: RefCell<health::BrokerHealth>,
     config_error: RefCell<Option<String>>,
     save_error: RefCell<Option<String>>,
@@ -108,8 +110,8 @@ impl Hub {
             is_delivering: Cell::new(false),
             is_stopping: Cell::new(false),
             health_changed: Notify::new(),
-            state_changed: Notify::new(),
-            alarm_changed: Notify::new(),
+            saving: Default::default(),
+            save_moved: Notify::new(),
             broker: Default::default(),
             config_error: Default::default(),
             save_error: Default::default(),
@@ -185,10 +187,10 @@ impl Hub {
         let mut ledger = self.0.ledger.borrow_mut();
         ledger.flush();
         if std::mem::take(&mut ledger.is_unsaved) {
-            self.0.state_changed.notify_one();
+            self.want_saved(Urgency::Routine);
         }
         if std::mem::take(&mut ledger.is_urgent) {
-            self.0.alarm_changed.notify_one();
+            self.want_saved(Urgency::Soon);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use tokio::sync::oneshot;
 
-use super::{Finished, Hub, RawCommand, Report, host_clock};
+use super::{Finished, Hub, RawCommand, Report, Retained, host_clock};
 use crate::device::Ticket;
 use crate::protocol::{Code, Error, Kind};
 use crate::schema::{excerpt, nearest};
@@ -10,19 +10,25 @@ use crate::schema::{excerpt, nearest};
 impl Hub {
     /// Takes a command. Its result comes as an [`Event`](super::Event), perhaps before this returns.
     pub fn submit(&self, raw: RawCommand) {
-        let ticket = self.0.ledger.borrow_mut().take(raw, false);
-        self.admit(ticket);
+        self.admit(self.take_unjournalled(raw));
         self.deliver();
     }
 
     /// Takes a command at once, and yields its result. Dropping the future doesn't withdraw it.
     pub fn call(&self, raw: RawCommand) -> impl Future<Output = Option<Report>> + use<> {
         let (sender, receiver) = oneshot::channel();
-        let ticket = self.0.ledger.borrow_mut().take(raw, false);
+        let ticket = self.take_unjournalled(raw);
         self.0.callers.borrow_mut().insert(ticket, sender);
         self.admit(ticket);
         self.deliver();
         async { receiver.await.ok() }
+    }
+
+    fn take_unjournalled(&self, raw: RawCommand) -> Ticket {
+        if raw.history.retained == Retained::No && self.kind_of(&raw) == Some(Kind::Standing) {
+            self.0.ledger.borrow_mut().overtake_doubts();
+        }
+        self.0.ledger.borrow_mut().take(raw, false)
     }
 
     /// Takes the commands of one message that a broker has entrusted to us, named by its packet id
@@ -50,7 +56,12 @@ impl Hub {
 
     /// The checksums of messages whose acknowledgement may not have reached the broker, also before a restart.
     pub fn in_doubt(&self) -> Vec<u32> {
-        self.0.ledger.borrow().in_doubt.clone()
+        self.0.ledger.borrow().doubts.checksums()
+    }
+
+    /// Whether a standing command that no broker will deliver again has followed this message in doubt.
+    pub fn is_overtaken(&self, checksum: u32) -> bool {
+        self.0.ledger.borrow().doubts.is_overtaken(checksum)
     }
 
     /// Journalled together with the message's commands, which must follow at once.
@@ -91,8 +102,10 @@ impl Hub {
     /// Admits a command, unless it is a one-shot that a former process may have run.
     pub(super) fn take_up(&self, ticket: Ticket, may_have_started: bool) {
         if may_have_started && self.is_one_shot(ticket) {
+            let raw = self.0.ledger.borrow().get(ticket).cloned().unwrap_or_default();
+            let kept = self.with_device(&raw.device, |device| device.kept_notice(&raw, host_clock::moment()));
             let error = Error::new(Code::Interrupted, "the agent stopped while it ran; it may have reached the device");
-            self.finish(ticket, error.into());
+            self.finish(ticket, kept.flatten().unwrap_or_else(|| error.into()));
         } else {
             self.admit(ticket);
         }
@@ -100,9 +113,11 @@ impl Hub {
 
     /// A command that is no longer known may have been one.
     pub(super) fn is_one_shot(&self, ticket: Ticket) -> bool {
-        let (ledger, devices) = (self.0.ledger.borrow(), self.0.devices.borrow());
-        let entry = ledger.get(ticket).and_then(|raw| devices.get(&raw.device)?.config.kind.entry(&raw.command));
-        entry.is_none_or(|entry| entry.spec.kind == Kind::OneShot)
+        self.0.ledger.borrow().get(ticket).and_then(|raw| self.kind_of(raw)).is_none_or(|kind| kind == Kind::OneShot)
+    }
+
+    fn kind_of(&self, raw: &RawCommand) -> Option<Kind> {
+        Some(self.0.devices.borrow().get(&raw.device)?.config.kind.entry(&raw.command)?.spec.kind)
     }
 
     fn admit(&self, ticket: Ticket) {

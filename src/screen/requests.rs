@@ -27,6 +27,10 @@ impl Screen {
         Ok(replaced.and_then(|notice| notice.sender))
     }
 
+    pub fn holds_notice(&self, command: &CheckedCommand) -> bool {
+        command.is(Standard::Notify) && self.notices.iter().any(|notice| notice.command.params == command.params)
+    }
+
     /// Ends the notice of this name, or the one showing.
     pub fn dismiss(&mut self, name: Option<&str>) -> Option<Notice> {
         let notice = self.notices.dismiss(name)?;

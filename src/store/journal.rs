@@ -14,7 +14,7 @@ use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{State, create_private_dir, replace};
+use super::{Doubts, State, create_private_dir, replace};
 use crate::device::{Memory, Ticket};
 
 const VERSION: u32 = 1;
@@ -52,10 +52,12 @@ pub enum Record<C, R> {
     Published(Ticket),
     /// A message by its packet id and checksum, which the broker may deliver again.
     Received(u16, u32),
-    /// The checksum of a one-shot whose acknowledgement may not have reached the broker.
+    /// The checksum of a command whose acknowledgement may not have reached the broker.
     InDoubt(u32),
     /// That one can't come again.
     Settled(u32),
+    /// A standing command that no broker will deliver again has followed all that are in doubt.
+    Overtaken,
     /// The broker was still connected then.
     Connected(Stamp),
     Device(String, Box<Memory>),
@@ -70,7 +72,7 @@ pub struct Recovered<C, R> {
     pub unfinished: BTreeMap<Ticket, (C, bool)>,
     pub unpublished: BTreeMap<Ticket, R>,
     pub received: VecDeque<(u16, u32)>,
-    pub in_doubt: Vec<u32>,
+    pub doubts: Doubts,
     pub connected: Option<Stamp>,
     /// Whether the machine has kept running since, so that stamps can be compared.
     pub is_same_boot: bool,
@@ -187,7 +189,7 @@ where
         unfinished: BTreeMap::new(),
         unpublished: BTreeMap::new(),
         received: VecDeque::new(),
-        in_doubt: Vec::new(),
+        doubts: Doubts::default(),
         connected: None,
         is_same_boot: false,
         has_stopped: false,
@@ -209,11 +211,9 @@ where
             }
             Ok(Record::Published(ticket)) => drop(found.unpublished.remove(&ticket)),
             Ok(Record::Received(packet_id, checksum)) => found.received.push_back((packet_id, checksum)),
-            Ok(Record::InDoubt(checksum)) => found.in_doubt.push(checksum),
-            Ok(Record::Settled(checksum)) => {
-                let place = found.in_doubt.iter().position(|other| *other == checksum);
-                place.map(|place| found.in_doubt.remove(place));
-            }
+            Ok(Record::InDoubt(checksum)) => drop(found.doubts.add(checksum)),
+            Ok(Record::Settled(checksum)) => drop(found.doubts.settle(checksum)),
+            Ok(Record::Overtaken) => drop(found.doubts.overtake()),
             Ok(Record::Connected(stamp)) => found.connected = Some(stamp).filter(|_| found.is_same_boot),
             Ok(Record::Device(name, memory)) => drop(state.devices.insert(name, *memory)),
             Ok(Record::Stopped) => found.has_stopped = true,

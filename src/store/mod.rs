@@ -1,5 +1,6 @@
 //! What the agent keeps on disk. A disk that fails costs durability, never a display.
 
+mod doubts;
 mod journal;
 mod owner;
 mod state_file;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+pub use doubts::Doubts;
 pub use journal::{Journal, Record, Stamp};
 pub use owner::StateFolder;
 pub use state_file::StateFile;

@@ -7,10 +7,12 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::json;
 
 use crate::broker::{Session, Topics};
-use crate::hub::Hub;
+use crate::hub::{Hub, Urgency};
 
 const STATE_GROUPS_NOTE: &str = "mqtt.state_groups";
 const TREE_NOTE: &str = "mqtt.tree";
+/// Any device may publish these, so they are deleted whether or not they are known to exist.
+const COMMON_GROUPS: [&str; 3] = ["diagnostics", "display", "showing"];
 
 /// A stored format: new fields need defaults, and old ones keep their meaning.
 #[derive(Default, Serialize, Deserialize)]
@@ -42,6 +44,10 @@ impl Tree {
         } else if tree.stored.prefix != topics.prefix() {
             let former = Topics::new(&tree.stored.prefix, hub.agent_id());
             tree.stored.former_topics.extend([former.availability(), former.info(), former.health()]);
+            // A power cut may have taken the note of a new device.
+            for view in hub.devices() {
+                tree.state_groups.entry(view.name).or_default();
+            }
             for (device, groups) in std::mem::take(&mut tree.state_groups) {
                 tree.stored.former_topics.extend(device_topics(&former, &device, &groups));
             }
@@ -73,6 +79,8 @@ impl Tree {
         stored.former_filters.extend(std::mem::replace(&mut stored.filters, filters));
         stored.former_filters.retain(|filter| !stored.filters.contains(filter));
         self.save();
+        // What isn't on the disk at a power cut would stay on the broker for ever.
+        self.hub.want_saved(Urgency::Soon);
     }
 
     pub fn add_state_group(&mut self, device: &str, group: &str) {
@@ -80,6 +88,9 @@ impl Tree {
             self.state_groups.entry(device.into()).or_default().insert(group.into());
             self.stored.former_topics.remove(&self.topics.state(device, group));
             self.save();
+            if !COMMON_GROUPS.contains(&group) {
+                self.hub.want_saved(Urgency::Soon);
+            }
         }
     }
 
@@ -109,5 +120,6 @@ pub(super) fn note<T: DeserializeOwned + Default>(hub: &Hub, key: &str) -> T {
 }
 
 fn device_topics(topics: &Topics, device: &str, groups: &BTreeSet<String>) -> Vec<String> {
-    groups.iter().map(|group| topics.state(device, group)).chain([topics.device_availability(device)]).collect()
+    let groups = groups.iter().map(String::as_str).chain(COMMON_GROUPS);
+    groups.map(|group| topics.state(device, group)).chain([topics.device_availability(device)]).collect()
 }

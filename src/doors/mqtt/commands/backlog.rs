@@ -9,15 +9,39 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::broker::client::Message;
+
 const SILENCE: Duration = Duration::from_secs(2);
 /// Steady traffic leaves no silence, and must not count as old for ever.
 const LONGEST: Duration = Duration::from_secs(30);
 /// A broker that has sent this many messages ahead of the note doesn't pace its queue.
 const BURST: usize = 32;
-/// After the note, a gap this long ends the backlog.
-const GAP: Duration = Duration::from_millis(750);
+/// After the note a gap ends the backlog. The longer one outlasts a pace of one message a second.
+const GAP: [Duration; 2] = [Duration::from_millis(750), Duration::from_millis(1500)];
+/// So many messages behind the note are unlikely to be there by chance.
+const PACED_MESSAGES: usize = 3;
 /// After the note the backlog lasts as long as the outage at most, but within these bounds.
 const PACED: [Duration; 2] = [Duration::from_secs(10), Duration::from_secs(120)];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Arrival {
+    /// At QoS 1, so it may come from the queue.
+    Queued,
+    /// A retained message at QoS 1. It fills the link too, but says nothing of the queue's pace.
+    Replayed,
+    /// Some brokers queue QoS 0 too, but most don't, so such a message is old without prolonging the backlog.
+    Unacknowledged,
+}
+
+impl Arrival {
+    pub fn of(message: &Message) -> Arrival {
+        match (message.packet_id, message.is_replay) {
+            (None, _) => Arrival::Unacknowledged,
+            (_, true) => Arrival::Replayed,
+            _ => Arrival::Queued,
+        }
+    }
+}
 
 pub(super) struct Backlog {
     /// The payload of the note.
@@ -27,6 +51,9 @@ pub(super) struct Backlog {
     /// The broker's first answer since its last message. Until then a silence may be a slow link's.
     silent_since: Option<Instant>,
     pub messages: usize,
+    /// How many of those may have been queued, and came before and after the note.
+    ahead: usize,
+    behind: usize,
     /// When the note came back, and when the last message came or else the note.
     marked: Option<(Instant, Instant)>,
 }
@@ -34,23 +61,48 @@ pub(super) struct Backlog {
 impl Backlog {
     pub fn new(outage_ms: u64, now: Instant) -> Self {
         let marker = fastrand::u64(..).to_string();
-        Backlog { marker, outage_ms, connected_at: now, silent_since: None, messages: 0, marked: None }
+        Backlog {
+            marker,
+            outage_ms,
+            connected_at: now,
+            silent_since: None,
+            messages: 0,
+            ahead: 0,
+            behind: 0,
+            marked: None,
+        }
     }
 
-    /// Counts a message in, and returns how many milliseconds old it may be. Some brokers queue QoS 0
-    /// too, but most don't, so such a message is old without prolonging the backlog.
-    pub fn take_message(&mut self, is_qos_1: bool, now: Instant) -> u64 {
-        if is_qos_1 {
+    /// Counts a message in, and returns how many milliseconds old it may be.
+    pub fn take_message(&mut self, arrival: Arrival, now: Instant) -> u64 {
+        if arrival != Arrival::Unacknowledged {
             self.messages += 1;
             self.silent_since = None;
-            self.marked.iter_mut().for_each(|(_, last)| *last = now);
+        }
+        match &mut self.marked {
+            _ if arrival != Arrival::Queued => {}
+            Some((_, last)) => (*last, self.behind) = (now, self.behind + 1),
+            None => self.ahead += 1,
         }
         self.outage_ms.saturating_add((now - self.connected_at).as_millis() as u64)
     }
 
     pub fn take_note(&mut self, now: Instant) {
-        let long_ago = now.checked_sub(GAP).unwrap_or(now);
-        self.marked.get_or_insert((now, if self.messages >= BURST { long_ago } else { now }));
+        self.marked.get_or_insert((now, now));
+    }
+
+    pub fn is_paced(&self) -> bool {
+        self.behind >= PACED_MESSAGES
+    }
+
+    /// The more that came ahead of the note, the faster the broker's pace must be. And after a short outage
+    /// little can have expired.
+    fn gap(&self) -> Duration {
+        match self.ahead {
+            0 | 1 => Duration::from_millis(self.outage_ms).clamp(GAP[0], GAP[1]),
+            BURST.. => Duration::ZERO,
+            _ => GAP[0],
+        }
     }
 
     pub fn note_answer(&mut self, now: Instant) {
@@ -59,7 +111,9 @@ impl Backlog {
 
     pub fn ends_at(&self) -> Instant {
         match self.marked {
-            Some((at, last)) => (last + GAP).min(at + Duration::from_millis(self.outage_ms).clamp(PACED[0], PACED[1])),
+            Some((at, last)) => {
+                (last + self.gap()).min(at + Duration::from_millis(self.outage_ms).clamp(PACED[0], PACED[1]))
+            }
             None => self.silent_since.iter().map(|since| *since + SILENCE).fold(self.connected_at + LONGEST, Ord::min),
         }
     }
@@ -78,7 +132,7 @@ mod tests {
         let start = backlog.connected_at;
         let is_old = |now: &Instant| {
             let is_old = *now < backlog.ends_at();
-            backlog.take_message(true, *now);
+            backlog.take_message(Arrival::Queued, *now);
             backlog.note_answer(*now);
             is_old
         };
@@ -90,7 +144,7 @@ mod tests {
         let start = Instant::now();
         let mut backlog = Backlog::new(90_000, start);
         backlog.note_answer(start);
-        assert_eq!(backlog.take_message(true, after(start, 1000)), 91_000);
+        assert_eq!(backlog.take_message(Arrival::Queued, after(start, 1000)), 91_000);
         assert_eq!(backlog.ends_at(), after(start, 30_000));
         backlog.note_answer(after(start, 10_000));
         assert_eq!(backlog.ends_at(), after(start, 12_000));
@@ -106,13 +160,25 @@ mod tests {
         let old_after_note = |outage_ms, ahead, gap_ms| {
             let start = Instant::now();
             let mut backlog = Backlog::new(outage_ms, start);
-            (0..ahead).for_each(|_| assert_eq!(backlog.take_message(true, start), outage_ms));
+            (0..ahead).for_each(|_| assert_eq!(backlog.take_message(Arrival::Queued, start), outage_ms));
             backlog.take_note(start);
             old_messages(backlog, gap_ms)
         };
         assert_eq!(old_after_note(u64::MAX, 1, 100), 1199);
         assert_eq!(old_after_note(2000, 0, 100), 99);
-        assert_eq!(old_after_note(u64::MAX, 1, 800), 0);
+        assert_eq!(old_after_note(u64::MAX, 0, 1000), 119);
+        assert_eq!(old_after_note(u64::MAX, 1, 1400), 85);
+        assert_eq!(old_after_note(u64::MAX, 1, 1600), 0);
+        assert_eq!(old_after_note(u64::MAX, 2, 800), 0);
         assert_eq!(old_after_note(u64::MAX, 32, 100), 0);
+    }
+
+    #[test]
+    fn retained_messages_ahead_of_the_note_are_no_sign_of_a_quick_queue() {
+        let start = Instant::now();
+        let mut backlog = Backlog::new(60_000, start);
+        (0..40).for_each(|_| assert_eq!(backlog.take_message(Arrival::Replayed, start), 60_000));
+        backlog.take_note(start);
+        assert_eq!(old_messages(backlog, 1000), 59);
     }
 }

@@ -9,7 +9,7 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout_at};
 
-use super::backlog::Backlog;
+use super::backlog::{Arrival, Backlog};
 use super::{Commands, RETAINED_NOTE, wildcards};
 use crate::broker::client::{Message, Publication};
 use crate::broker::{SessionEvent, Subscription};
@@ -89,12 +89,17 @@ impl Commands {
 
         self.is_first_replay.set(true);
         self.unrecorded.set(self.hub.note(RETAINED_NOTE).is_none().then_some(is_resumed && outage_ms.is_some()));
-        self.retained.borrow_mut().begin_round();
+        self.begin_round();
         self.checks.borrow_mut().begin(now);
         if matches!(*self.wildcards.borrow(), Wildcards::Lacking) {
             self.check_all();
         }
         self.timer_changed.notify_one();
+    }
+
+    fn begin_round(&self) {
+        self.retained.borrow_mut().begin_round();
+        self.rivals.take();
     }
 
     fn mark_connected(&self, now: Instant) {
@@ -122,7 +127,7 @@ impl Commands {
     /// How old a message that arrives now may be.
     pub(super) fn age_ms(&self, message: &Message, now: Instant) -> u64 {
         self.end_backlog_if_due(now);
-        self.backlog.borrow_mut().as_mut().map_or(0, |backlog| backlog.take_message(message.packet_id.is_some(), now))
+        self.backlog.borrow_mut().as_mut().map_or(0, |backlog| backlog.take_message(Arrival::of(message), now))
     }
 
     fn end_backlog_if_due(&self, now: Instant) {
@@ -130,6 +135,12 @@ impl Commands {
         self.redeliveries.borrow_mut().expect_none();
         self.mark_connected(now);
         self.session.hold_online(false);
+        if backlog.is_paced() {
+            tracing::warn!(
+                "the broker seems to hand out its queue slowly, so commands that came meanwhile were taken to be as old \
+                 as the outage; only an MQTT 5 message expiry tells their true age"
+            );
+        }
         // A broker whose queue is full drops its replays too.
         if backlog.messages > 0 {
             self.check_all();
@@ -175,7 +186,7 @@ impl Commands {
 
     fn check(&self, topics: BTreeSet<String>) {
         self.is_first_replay.set(false);
-        self.retained.borrow_mut().begin_round();
+        self.begin_round();
         if matches!(*self.wildcards.borrow(), Wildcards::Lacking) {
             return wildcards::fetch_retained(&self.session, &topics);
         }

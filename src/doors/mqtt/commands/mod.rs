@@ -4,23 +4,24 @@ mod backlog;
 mod checks;
 mod connection;
 mod redelivery;
+mod replays;
 mod retained;
+mod rivals;
 mod wildcards;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use serde_json::json;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
 
 use super::tree::note;
 use crate::broker::client::{Message, Qos};
-use crate::broker::{Session, Subscription, Topics, Watcher, addressee_and_command};
+use crate::broker::{CHECK_COMMAND, Session, Subscription, Topics, Watcher, addressee_and_command};
 use crate::device::checksum;
-use crate::hub::{Event, History, Hub, Listener, RawCommand, RespondTo, Retained, Throttle, calling};
+use crate::hub::{Event, History, Hub, Listener, RawCommand, RespondTo, Throttle, calling};
 use crate::protocol::{DeviceType, Kind};
 use crate::schema::excerpt;
 use backlog::Backlog;
@@ -28,6 +29,7 @@ use checks::Checks;
 use connection::Wildcards;
 use redelivery::Redeliveries;
 use retained::RetainedCommands;
+use rivals::Rivals;
 
 const RETAINED_NOTE: &str = "mqtt.retained";
 const MAX_NAME_BYTES: usize = 256;
@@ -47,6 +49,7 @@ pub(super) struct Commands {
     marked_at: Cell<Option<Instant>>,
 
     retained: RefCell<RetainedCommands>,
+    rivals: RefCell<Rivals>,
     checks: RefCell<Checks>,
     /// The replays that come with a connection all get a result. Those of a check get one only if they are new.
     is_first_replay: Cell<bool>,
@@ -84,6 +87,7 @@ impl Commands {
             redeliveries: RefCell::new(Redeliveries::new(hub)),
             marked_at: Cell::new(None),
             retained: RefCell::new(retained),
+            rivals: Default::default(),
             checks: RefCell::new(Checks::new(Instant::now())),
             is_first_replay: Cell::new(true),
             unrecorded: Cell::new(None),
@@ -164,6 +168,9 @@ impl Commands {
 
     fn device_message(self: &Rc<Self>, message: &Message) {
         let Some((device, command)) = addressee_and_command(&message.topic) else { return };
+        if command == CHECK_COMMAND {
+            return;
+        }
         // No device has such a name, and its result's topic might be too long to publish.
         if device.len() <= MAX_NAME_BYTES {
             self.submit(message, command, &[device.into()]);
@@ -182,15 +189,19 @@ impl Commands {
         let (now, checksum) = (Instant::now(), checksum(&message.topic, &message.payload));
         let age_ms = self.age_ms(message, now);
         let kind_on = |device: &str| Some(self.devices.borrow().get(device)?.0.entry(command)?.spec.kind);
-        // A standing command or a query may safely run again, while dropping a real one leaves a wrong sign.
-        let is_one_shot = !message.is_replay && devices.iter().any(|device| kind_on(device) == Some(Kind::OneShot));
-        let is_repeat = is_one_shot
-            && message.packet_id.is_some_and(|packet_id| self.redeliveries.borrow_mut().is_repeat(packet_id, checksum));
+        let is_any = |kind| devices.iter().any(|device| kind_on(device) == Some(kind));
+        let is_one_shot = is_any(Kind::OneShot);
+        let packet_id = message.packet_id.filter(|_| !message.is_replay && (is_one_shot || is_any(Kind::Standing)));
+        // Dropping a standing command that only looks like a redelivery would leave a wrong sign. So it runs again,
+        // unless that would undo a newer one which won't come again after it.
+        let is_repeat = packet_id.is_some_and(|id| self.redeliveries.borrow_mut().is_repeat(id, checksum))
+            && (is_one_shot || self.hub.is_overtaken(checksum));
         // The broker rounds down, and a message that it has delivered had not expired.
         let expires_in_ms = message.expires_in_s.map(|seconds| u64::from(seconds.max(1)) * 1000);
         let respond_to = self.respond_to(message);
         let commands = devices.iter().filter(|_| !is_repeat).filter_map(|device| {
             let retained = self.judge(message, checksum, device, kind_on(device))?;
+            let retained = self.rank(message, device, command, retained);
             let history = History { age_ms, expires_in_ms, retained };
             let raw = RawCommand::new(device, command, &message.payload[..]);
             Some(RawCommand { history, respond_to: respond_to.clone(), ..raw })
@@ -216,38 +227,6 @@ impl Commands {
         }
         self.save_retained();
         self.timer_changed.notify_one();
-    }
-
-    /// None for a replay that the device needn't hear of.
-    fn judge(&self, message: &Message, checksum: u32, device: &str, kind: Option<Kind>) -> Option<Retained> {
-        let is_first = self.is_first_replay.get();
-        if !message.is_replay {
-            return Some(Retained::No);
-        }
-        if kind != Some(Kind::Standing) {
-            return is_first.then_some(Retained::Perhaps);
-        }
-        match (self.retained.borrow().judge_replay(device, &message.topic, checksum), self.unrecorded.get()) {
-            (Retained::Again, _) => is_first.then_some(Retained::Again),
-            // A session that has lasted has brought us every message at QoS 1.
-            (_, Some(true)) if is_first && message.packet_id.is_some() => Some(Retained::Again),
-            (_, Some(_)) if is_first => Some(Retained::Perhaps),
-            (verdict, _) => Some(verdict),
-        }
-    }
-
-    /// Whether the device has this message as a command without a result.
-    fn is_open(&self, device: &str, topic: &str, wanted: u32) -> bool {
-        let command = topic.rsplit('/').next().unwrap_or_default();
-        self.hub
-            .has_open(|raw| raw.device == device && raw.command == command && checksum(topic, &raw.payload) == wanted)
-    }
-
-    fn save_retained(&self) {
-        let mut retained = self.retained.borrow_mut();
-        if std::mem::take(&mut retained.is_changed) {
-            self.hub.set_note(RETAINED_NOTE, json!(*retained));
-        }
     }
 
     fn respond_to(&self, message: &Message) -> Option<RespondTo> {

@@ -1,7 +1,7 @@
-//! Recognises a one-shot that the broker delivers again without saying so. MQTT demands the DUP flag and
+//! Recognises a command that the broker delivers again without saying so. MQTT demands the DUP flag and
 //! the same packet id, but some brokers keep neither.
 //!
-//! A one-shot is in doubt from its arrival until the broker is known to have our acknowledgement. Only
+//! A command is in doubt from its arrival until the broker is known to have our acknowledgement. Only
 //! such a one can come again, and only in the backlog of the next connection.
 
 use std::collections::VecDeque;
@@ -26,7 +26,7 @@ impl Redeliveries {
         self.expected = self.hub.in_doubt();
     }
 
-    /// Takes account of a one-shot, and tells whether it has come before.
+    /// Takes account of a command, and tells whether it has come before.
     pub fn is_repeat(&mut self, packet_id: u16, checksum: u32) -> bool {
         self.unproven.push_back((packet_id, checksum));
         let place = self.expected.iter().position(|expected| *expected == checksum);

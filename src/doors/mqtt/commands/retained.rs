@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
+use super::rivals::subject;
 use crate::hub::Retained;
 
 /// Above the 1000 messages that Mosquitto queues, which arrive before any check.
@@ -26,6 +27,13 @@ pub(super) struct RetainedCommands {
     /// It differs from what was stored.
     #[serde(skip)]
     pub is_changed: bool,
+    /// By device and subject, the topic on which something was last retained.
+    #[serde(skip)]
+    newest: BTreeMap<(String, &'static str), String>,
+    /// Another topic has become the newest. After a power cut all that the disk lacks looks equally new, so the disk
+    /// may lag on one topic, but not on two.
+    #[serde(skip)]
+    pub is_reordered: bool,
 }
 
 /// Messages are known by their checksums.
@@ -42,6 +50,9 @@ struct Topic {
     /// The latest messages since, each with its round.
     #[serde(skip)]
     live: VecDeque<(u32, u32)>,
+    /// It became the newest topic while its command was open, so the disk needs that command's end too.
+    #[serde(skip)]
+    is_awaited: bool,
 }
 
 impl RetainedCommands {
@@ -77,7 +88,8 @@ impl RetainedCommands {
     pub fn note_replay(&mut self, device: &str, topic: &str, checksum: u32, is_open: bool) {
         let round = self.round;
         let known = self.topic(device, topic);
-        let mut settled = Topic { retained: Some(checksum), is_open, ..Topic::default() };
+        let is_fresh = known.retained != Some(checksum) || known.live.iter().any(|(live, _)| *live == checksum);
+        let mut settled = Topic { retained: Some(checksum), is_open, is_awaited: known.is_awaited, ..Topic::default() };
         for (live, _) in known.live.iter().filter(|(_, arrived_in)| *arrived_in == round) {
             settled.live.push_back((*live, round));
             settled.store(*live);
@@ -85,6 +97,13 @@ impl RetainedCommands {
         let former = std::mem::replace(known, settled);
         let stored = |topic: &Topic| (topic.retained, topic.is_open, topic.unchecked.clone(), topic.has_more);
         self.is_changed |= stored(&former) != stored(known);
+        if is_fresh {
+            let key = (device.into(), subject(topic.rsplit('/').next().unwrap_or_default()));
+            if self.newest.insert(key, topic.into()).as_deref() != Some(topic) {
+                self.is_reordered = true;
+                self.topic(device, topic).is_awaited = is_open;
+            }
+        }
     }
 
     /// A command of this device has ended. `is_open` tells, by topic and checksum, which haven't.
@@ -92,6 +111,7 @@ impl RetainedCommands {
         for (topic, known) in self.devices.get_mut(device).into_iter().flatten().filter(|(_, known)| known.is_open) {
             known.is_open = known.retained.is_some_and(|checksum| is_open(topic, checksum));
             self.is_changed |= !known.is_open;
+            self.is_reordered |= !known.is_open && std::mem::take(&mut known.is_awaited);
         }
     }
 
@@ -108,6 +128,7 @@ impl RetainedCommands {
             self.is_changed |= topics.len() < count;
         }
         self.devices.retain(|_, topics| !topics.is_empty());
+        self.newest.retain(|(device, _), topic| is_kept(device, topic));
     }
 
     fn topic(&mut self, device: &str, topic: &str) -> &mut Topic {
@@ -172,6 +193,26 @@ mod tests {
         known.note_live("sign", "text", FREE);
         known.note_replay("sign", "text", FULL, false);
         assert_eq!(check(&mut known, FREE), Retained::Again);
+    }
+
+    #[test]
+    fn only_a_change_of_topic_is_in_a_hurry_to_reach_the_disk() {
+        let mut known = RetainedCommands::default();
+        let commands = [("text", 1), ("text", 2), ("power", 1), ("text", 3), ("clear", 1), ("text", 3), ("clear", 1)];
+        let hurried = commands.map(|(topic, checksum)| {
+            known.note_live("sign", topic, checksum);
+            known.begin_round();
+            known.note_replay("sign", topic, checksum, false);
+            std::mem::take(&mut known.is_reordered)
+        });
+        assert_eq!(hurried, [true, false, true, false, true, true, true]);
+        known.note_replay("sign", "text", 3, false);
+        assert!(!known.is_reordered);
+
+        known.note_replay("sign", "text", 4, true);
+        known.is_reordered = false;
+        known.note_result("sign", |_, _| false);
+        assert!(known.is_reordered, "the end of a command that was still open");
     }
 
     #[test]
