@@ -25,6 +25,8 @@ pub struct Remote {
     filters: Vec<String>,
     /// `host:port`
     pub broker: String,
+    /// The broker retains nothing, so it can't say which agents there are.
+    pub lacks_retain: bool,
 }
 
 impl Remote {
@@ -34,6 +36,7 @@ impl Remote {
 
     pub fn over(mut connection: Connection, settings: &config::Mqtt) -> Remote {
         let (client, broker) = (connection.client(), connection.url.address());
+        let lacks_retain = connection.limits.lacks_retain;
         let (sender, incoming) = mpsc::channel(64);
         tokio::task::spawn_local(async move {
             loop {
@@ -44,7 +47,7 @@ impl Remote {
                 }
             }
         });
-        Remote { client, incoming, prefix: settings.prefix.clone(), filters: Vec::new(), broker }
+        Remote { client, incoming, prefix: settings.prefix.clone(), filters: Vec::new(), broker, lacks_retain }
     }
 
     /// Returns once the subscriptions stand, having passed on what arrived meanwhile.

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow, ensure};
 use tokio::time::timeout;
 
-use crate::broker::Topics;
 use crate::broker::client::{Dialer, Fault, Identity};
+use crate::broker::{CHECK_COMMAND, Topics};
 use crate::cli::remote::Remote;
 use crate::cli::say;
 use crate::config::{self, BrokerUrl, Config};
@@ -55,11 +55,17 @@ async fn try_broker(config: &Config, url: &BrokerUrl) -> (Steps, Vec<String>) {
     let (mut remote, topics) = (Remote::over(connection, &settings), Topics::new(&settings.prefix, &config.agent.id));
     let groups = config.devices.values().flat_map(|device| &device.groups);
     let groups: BTreeSet<_> = groups.map(|group| topics.group_command(group, "+")).collect();
+    if !groups.is_empty() {
+        notes.push("no message was sent to a group, so an ACL that silently denies those would go unseen".into());
+    }
     let filters: Vec<_> = [topics.command("+", "+"), topics.backlog()].into_iter().chain(groups).collect();
     let plain = |outcome: anyhow::Result<()>| outcome.map(|()| String::new()).map_err(|error| format!("{error:#}"));
     steps.push(("subscription", plain(remote.subscribe(&filters, drop).await)));
     if steps.iter().all(|(_, outcome)| outcome.is_ok()) {
         steps.push(("publication", plain(echo(&mut remote, topics.backlog()).await)));
+    }
+    if steps.iter().all(|(_, outcome)| outcome.is_ok()) {
+        steps.push(("commands", plain(echo_commands(&mut remote, &topics, config).await)));
     }
     remote.leave().await;
     (steps, notes)
@@ -85,7 +91,21 @@ fn cause(fault: &Fault) -> String {
     }
 }
 
-/// A running agent ignores a note on this topic that isn't its own.
+/// Mosquitto grants a subscription that its ACL denies, so only a message shows whether commands arrive.
+async fn echo_commands(remote: &mut Remote, topics: &Topics, config: &Config) -> anyhow::Result<()> {
+    let any_name = config.devices.is_empty().then_some(CHECK_COMMAND);
+    for device in config.devices.keys().map(String::as_str).chain(any_name) {
+        let outcome = echo(remote, topics.command(device, CHECK_COMMAND)).await;
+        outcome.map_err(|error| {
+            anyhow!(
+                "{error:#}. If this user may only read there, that is no fault; if it may not read, no command arrives"
+            )
+        })?;
+    }
+    Ok(())
+}
+
+/// A running agent ignores these messages.
 async fn echo(remote: &mut Remote, topic: String) -> anyhow::Result<()> {
     let payload = format!("check-{}", fastrand::u64(..));
     remote.publish(topic.clone(), payload.clone().into());

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::anyhow;
+use anyhow::{anyhow, ensure};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -48,6 +48,7 @@ impl Fleet {
     }
 
     async fn read(remote: &mut Remote, prefix: &str, filters: &[String]) -> anyhow::Result<Fleet> {
+        ensure!(!remote.lacks_retain, "the broker at {} retains nothing, so it can't list the agents", remote.broker);
         let mut retained = BTreeMap::<String, Retained>::new();
         let note = |Message { topic, payload, .. }| {
             let levels = levels(prefix, &topic);

@@ -51,6 +51,8 @@ impl Sender<'_> {
         let Request { device, command, file, .. } = self.request;
         let info = self.meet_agent().await?;
         let kind = info["devices"][device]["type"].as_str().and_then(find_type);
+        let kind =
+            kind.or_else(|| self.config.devices.get(device).filter(|_| info.is_null()).map(|device| device.kind));
         let entry: Option<&'static Entry> = kind.and_then(|kind| kind.entry(command));
         self.request.check_file(entry)?;
         let payload = match self.request.fields(entry) {
@@ -69,12 +71,15 @@ impl Sender<'_> {
         self.await_result(id, entry.is_none_or(|entry| entry.spec.bulky), progress).await
     }
 
-    /// Subscribes, makes sure that the agent is online, and yields its `info`.
+    /// Subscribes, makes sure that the agent is online, and yields its `info`, as far as the broker can tell.
     async fn meet_agent(&mut self) -> anyhow::Result<Value> {
         let (topics, device) = (&self.topics, &self.request.device);
         let mut known = Acquaintance::default();
         let filters = [topics.availability(), topics.info(), topics.state(device, TRANSFER), topics.result(device)];
         self.remote.subscribe(&filters, |message| known.note(topics, &message)).await?;
+        if self.remote.lacks_retain {
+            return Ok(Value::Null);
+        }
         let deadline = Instant::now() + UNKNOWN_LIMIT;
         while known.is_online.is_none() || (known.is_online == Some(true) && known.info.is_null()) {
             let Ok(message) = timeout_at(deadline, self.remote.next_message()).await else { break };
@@ -97,7 +102,14 @@ impl Sender<'_> {
         let mut deadline = Instant::now() + *timeout;
         loop {
             let Ok(message) = timeout_at(deadline, self.remote.next_message()).await else {
-                bail!("no result within {} s; the command may still run", timeout.as_secs_f64());
+                let doubt = match self.remote.lacks_retain {
+                    true => format!(
+                        ". The broker retains nothing, so it can't say whether agent {} runs",
+                        self.config.agent.id
+                    ),
+                    false => String::new(),
+                };
+                bail!("no result within {} s; the command may still run{doubt}", timeout.as_secs_f64());
             };
             let Message { topic, payload, is_replay, .. } = message.context("the command's result is unknown")?;
             if is_replay {

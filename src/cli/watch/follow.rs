@@ -47,7 +47,7 @@ impl Watch {
         let filters = [topics.availability(), topics.device_availability("+"), topics.traffic("+"), topics.result("+")];
         let mut early = Vec::new();
         remote.read_retained(&filters, |message| early.push(message)).await?;
-        if !early.iter().any(|message| message.topic == topics.availability()) {
+        if !remote.lacks_retain && !early.iter().any(|message| message.topic == topics.availability()) {
             return Err(survey::unknown_agent(&mut remote, config).await);
         }
         let mut renewal = tokio::time::interval(RENEWAL);
