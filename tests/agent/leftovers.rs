@@ -53,6 +53,25 @@ fn a_former_prefix_leaves_nothing_behind() {
 
 #[test]
 #[ignore = "needs Mosquitto"]
+fn a_power_cut_soon_after_a_reload_leaves_no_topic_of_a_new_device_behind() {
+    let mut site = Site::builder().line("sign", "ql62", "").start();
+    site.until_saved("mqtt.tree");
+    let began = std::time::Instant::now();
+    change(&mut site, true, |config| config + "[devices.added]\ntype = 'ql62'\nport = 'sign'");
+    site.until_saved("added");
+    assert!(began.elapsed().as_secs() < 30);
+    site.deliver("added", "text", "Hello");
+    site.until("added/state/display", |_| true);
+    site.cut_power();
+    site.edit_config(|config| config.replace("[mqtt]", "[mqtt]\nprefix = 'signs'").replace("added", "renamed"));
+    site.spawn_agent();
+    eventually("the old tree to go", || {
+        retained_topics(&site).iter().all(|topic| !topic.contains("display2mqtt")).then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
 fn a_removed_device_leaves_nothing_behind() {
     for is_reload in [true, false] {
         let mut site = Site::builder().alone("sign", "fontcard", "").alone("caption", "ql62", "").start();

@@ -4,7 +4,6 @@ mod security;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::faults::{named, send_v5};
@@ -63,10 +62,12 @@ fn results_wait_for_a_broker_that_takes_none_in_bounded_memory() {
 #[test]
 #[ignore = "needs Mosquitto"]
 fn a_broker_that_falls_silent_is_given_up_and_found_again() {
-    let mut site = Site::builder().patient_card().mqtt("keep_alive_s = 5").start();
-    site.broker.process.as_ref().unwrap().signal(Signal::STOP);
+    let mut site = Site::builder().patient_card().mqtt("keep_alive_s = 5").prepare();
+    let relay = Relay::to_broker(&site);
+    site.start_agent();
+    relay.lose(|_| true);
     site.agent().logged("the broker doesn't answer");
-    site.broker.process.as_ref().unwrap().signal(Signal::CONT);
+    relay.cut();
     site.until("health", |health| health["mqtt"]["reconnects"] == 1);
     site.until("availability", |state| state == "online");
     site.deliver("sign", "text", "Back");

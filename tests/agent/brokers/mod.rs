@@ -53,11 +53,14 @@ fn promises_hold(broker: Broker, version: &str, queues_qos_0: bool) -> Site {
     retained_commands_apply_once(&mut site);
     site.agent().logged(&format!("with MQTT {version}"));
     a_one_shot_runs_once_unless_it_is_repeated(&mut site, &relay);
+    a_redelivered_text_undoes_no_newer_one(&mut site, &relay);
     a_kill_loses_nothing(&mut site);
     nothing_stale_is_spoken(&mut site, queues_qos_0);
     site.edit_config(|config| config.replace(&format!("mqtt://127.0.0.1:{}", relay.port), &site.broker.url()));
     site.stop_agent();
     site.start_agent();
+    let checked = binary().args(["check", "--connect", "--config"]).arg(site.config_path()).output().unwrap();
+    assert!(checked.status.success(), "{checked:?}");
     site
 }
 
@@ -81,18 +84,8 @@ fn a_one_shot_runs_once_unless_it_is_repeated(site: &mut Site, relay: &Relay) {
         relay.lose(|piece| piece.is_from_agent);
         site.send("sign", "speak", named(text));
         site.line("sign").until_sent(text);
-        if is_killed {
-            site.kill_agent();
-            relay.cut();
-            site.start_agent();
-        } else {
-            relay.cut();
-        }
-        let after = format!("after it: {is_killed}");
-        site.send("sign", "speak", named(&after));
+        site.break_connection(relay, is_killed);
         site.result("sign", text);
-        site.result("sign", &after);
-        site.line("sign").until_sent(&after);
         assert_eq!(site.line("sign").times_sent(text), 1, "{text}");
     }
     site.deliver("sign", "speak", named("again"));
@@ -103,6 +96,22 @@ fn a_one_shot_runs_once_unless_it_is_repeated(site: &mut Site, relay: &Relay) {
     site.start_agent();
     site.line("sign").until_sent("end");
     assert_eq!(site.line("sign").times_sent("again"), 3);
+}
+
+fn a_redelivered_text_undoes_no_newer_one(site: &mut Site, relay: &Relay) {
+    for (old, new, is_killed) in [("Open", "Closed", false), ("Free", "Full", true)] {
+        relay.lose(|piece| piece.is_from_agent);
+        site.send("sign", "text", old);
+        site.line("sign").shows(0, old);
+        site.client.raw().publish(Site::topic("sign/cmd/text"), QoS::AtMostOnce, false, new).unwrap();
+        site.line("sign").shows(0, new);
+        // The display may be ahead of the journal.
+        site.send("sign", "speak", format!("after {}", new.len()));
+        site.line("sign").until_sent(&format!("after {}", new.len()));
+        site.break_connection(relay, is_killed);
+        assert_eq!(site.line("sign").times_sent(old), 1);
+        site.line("sign").shows(0, new);
+    }
 }
 
 fn a_kill_loses_nothing(site: &mut Site) {

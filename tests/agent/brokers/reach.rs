@@ -29,7 +29,7 @@ fn check(dir: &Path, keys: &str) -> (bool, String) {
 #[track_caller]
 fn passes(dir: &Path, keys: &str) {
     let (is_passed, printed) = check(dir, keys);
-    assert!(is_passed && printed.contains("publication   ok"), "{keys}: {printed}");
+    assert!(is_passed && printed.contains("commands      ok"), "{keys}: {printed}");
 }
 
 #[track_caller]
@@ -55,7 +55,7 @@ fn a_self_signed_certificate_is_trusted_as_exactly_that_one() {
     let _broker = Broker::start(&(bare + &named + &old));
     let keys = |port, file| format!("url = 'ssl://127.0.0.1:{port}'\nca_file = '{file}.crt'\n");
     passes(dir, &keys(bare_port, "bare"));
-    fails(dir, &keys(bare_port, "named"), "TLS", "set mqtt.ca_file to a copy of it");
+    fails(dir, &keys(bare_port, "named"), "TLS", "self-signed, and is not the one in mqtt.ca_file");
     fails(dir, &keys(named_port, "named"), "TLS", "mqtt.server_name");
     passes(dir, &(keys(named_port, "named") + "server_name = 'broker.example'"));
     fails(dir, &keys(old_port, "old"), "TLS", "isn't valid now");
@@ -79,8 +79,10 @@ fn an_outdated_form_of_certificate_is_named_with_a_command_that_makes_a_good_one
         ),
     );
     shell(dir, "mv signed.crt v1.crt");
-    let _broker = Broker::start(&(cn_only + &v1));
+    let (as_ca, as_ca_port) = listener(dir, "as-ca", "-x509 -CA ca.crt -CAkey ca.key -addext basicConstraints=CA:TRUE");
+    let _broker = Broker::start(&(cn_only + &v1 + &as_ca));
     let keys = |port| format!("url = 'mqtts://localhost:{port}'\nca_file = 'ca.crt'\n");
+    fails(dir, &keys(as_ca_port), "TLS", "marked as a CA's (CA:TRUE), which a server's must not be; make a new one");
     fails(dir, &keys(v1_port), "TLS", "X.509 v1");
     fails(dir, &(keys(cn_port) + "cert_file = 'v1.crt'\nkey_file = 'v1.key'"), "TLS", "v1.crt is an X.509 v1");
     let advice = fails(dir, &keys(cn_port), "TLS", "only a CN");
@@ -128,6 +130,10 @@ fn check_names_the_step_that_fails() {
     fails(dir, &(url("mqtt") + "password = 'right'"), "publication", "refused the message");
     fails(dir, &(url("mqtt") + "password = 'right'\nversion = '3.1.1'"), "publication", "doesn't come back");
 
+    shell(dir, "printf 'topic readwrite #\\ntopic deny display2mqtt/lobby/+/cmd/+\\n' > deaf");
+    let deaf = Broker::start(&format!("acl_file {}/deaf", dir.display()));
+    fails(dir, &format!("url = '{}'", deaf.url()), "commands", "cmd/_check");
+
     let site = Site::builder().prepare();
     let relay = crate::support::relay::Relay::to_broker(&site);
     relay.set_rule(|mut piece| {
@@ -137,6 +143,17 @@ fn check_names_the_step_that_fails() {
         piece.pass_on();
     });
     fails(dir, &format!("url = 'mqtt://127.0.0.1:{}'", relay.port), "subscription", "lobby/+/cmd/+");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_running_agent_takes_no_notice_of_a_check() {
+    let site = Site::builder().patient_card().start();
+    let output = binary().args(["check", "--connect", "--config"]).arg(site.config_path()).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    site.client.until(&Site::topic("sign/cmd/_check"), |_| true);
+    site.deliver("sign", "text", "After");
+    assert_eq!(site.results("sign").len(), 1);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::support::faults::named;
 use crate::support::relay::{PUBLISH, Relay};
-use crate::support::{Broker, Site};
+use crate::support::{Broker, Site, binary};
 
 #[test]
 #[ignore = "needs aedes"]
@@ -27,6 +27,21 @@ fn topics_on_which_the_broker_hangs_up_are_named_and_commands_work() {
 }
 
 #[test]
+#[ignore = "needs aedes"]
+fn a_denied_subtree_shows_in_health_and_sparkplug_goes_on_without_a_denied_device() {
+    let builder = Site::builder().patient_card().alone("caption", "ql62", "").toml("[sparkplug]\ngroup = 'plant'");
+    let mut site = builder.prepare_with(Broker::aedes(&["/state/", "DBIRTH/lobby/caption"]));
+    site.start_agent();
+    site.agent().logged("DBIRTH/lobby/caption; that topic is given up");
+    site.client.until("spBv1.0/plant/DBIRTH/lobby/sign", |_| true);
+    site.deliver("sign", "text", "Through");
+    let showing = Site::topic("sign/state/showing");
+    site.until("health", |health| {
+        health["ok"] == false && health["mqtt"]["unpublished_topics"].to_string().contains(&showing)
+    });
+}
+
+#[test]
 #[ignore = "needs Mosquitto"]
 fn what_the_broker_announces_is_obeyed_and_what_it_costs_is_named() {
     for (setting, warning) in [
@@ -41,6 +56,12 @@ fn what_the_broker_announces_is_obeyed_and_what_it_costs_is_named() {
         let (topic, payload) = (Site::topic("sign/cmd/text"), named("Limited").to_string());
         site.client.raw().publish(topic, rumqttc::QoS::AtMostOnce, false, payload).unwrap();
         assert_eq!(site.ending("sign", "Limited"), "confirmed");
+        let tool =
+            |arguments: &[&str]| binary().args(arguments).arg("--config").arg(site.config_path()).output().unwrap();
+        let (sent, fleet) = (tool(&["send", "sign", "text", "Sent"]), tool(&["fleet"]));
+        assert!(sent.status.success(), "{setting}: {sent:?}");
+        let is_told = String::from_utf8_lossy(&fleet.stderr).contains("retains nothing");
+        assert_eq!(is_told, setting.contains("retain"), "{fleet:?}");
         site.stop_agent();
         assert_eq!(site.agent().times_logged("lost the broker"), 0, "{setting}");
     }

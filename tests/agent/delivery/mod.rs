@@ -41,6 +41,22 @@ fn after_a_kill_what_may_have_run_is_interrupted_and_the_rest_runs_once() {
 
 #[test]
 #[ignore = "needs Mosquitto"]
+fn a_notice_that_waits_its_turn_at_a_kill_is_said_to_be_kept_and_shows() {
+    let mut site = Site::builder().patient_card().start();
+    site.deliver("sign", "notify", json!({"text": "Alarm", "notice": "alarm", "duration_s": 0, "priority": "high"}));
+    site.send("sign", "notify", json!({"id": "waits", "text": "Doorbell", "duration_s": 600}));
+    site.deliver("sign", "speak", "behind it in the queue");
+    site.kill_agent();
+    site.start_agent();
+    let result = site.result("sign", "waits");
+    assert_eq!(ending(&result), "failed interrupted");
+    assert_eq!(result["warnings"], json!(["it is kept, and sent when the device can take it"]));
+    site.deliver("sign", "dismiss", "alarm");
+    site.line("sign").shows(0, "Doorbell");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
 fn a_result_that_the_broker_never_got_is_published_after_a_kill() {
     let mut site = Site::builder().patient_card().prepare();
     let relay = Relay::to_broker(&site);
@@ -67,16 +83,7 @@ fn a_redelivery_is_recognised_but_a_user_who_repeats_means_it() {
         for (text, is_killed) in [("reconnect", false), ("restart", true)] {
             relay.lose(|piece| piece.is_from_agent && piece.is_packet(PUBACK));
             site.deliver("sign", "speak", named(text));
-            if is_killed {
-                site.kill_agent();
-                relay.cut();
-                site.start_agent();
-            } else {
-                relay.cut();
-            }
-            let after = format!("after it: {is_killed}");
-            site.send("sign", "speak", named(&after));
-            site.line("sign").until_sent(&after);
+            site.break_connection(&relay, is_killed);
             assert_eq!(site.line("sign").times_sent(text), 1, "{text} with {version}");
         }
         site.deliver("sign", "speak", named("restart"));

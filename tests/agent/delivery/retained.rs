@@ -1,6 +1,9 @@
 //! Retained standing commands across power cuts, floods and reloads.
 
+use std::time::Instant;
+
 use rustix::process::Signal;
+use serde_json::Value;
 
 use super::VERSIONS;
 use crate::support::faults::{ending, named};
@@ -41,10 +44,8 @@ fn saved_state(site: &mut Site) -> Vec<u8> {
 
 /// The state file hasn't been written since it was `state`.
 fn cut_power(site: &mut Site, state: &[u8]) {
-    site.kill_agent();
-    std::fs::remove_file(site.journal()).unwrap();
+    site.cut_power();
     std::fs::write(site.state_file(), state).unwrap();
-    site.line("sign").replace();
 }
 
 #[track_caller]
@@ -68,6 +69,45 @@ fn the_newest_retained_text_shows_after_a_power_cut_even_if_it_has_shown_before(
             ends_on(site, newest);
         }
     });
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn after_a_power_cut_the_newest_retained_command_beats_those_on_other_topics() {
+    let mut site = Site::builder().patient_card().toml("groups = ['hall']").start();
+    site.until_saved("sign");
+    // Without the disk, these would lose to the device's own text.
+    for (own, topic, payload, shown) in
+        [("One", TOPICS[1], "All", "All"), ("Two", &Site::topic("sign/cmd/clear"), "{}", "")]
+    {
+        let began = Instant::now();
+        retain(&mut site, TOPICS[0], own);
+        eventually("it to be on the disk", || {
+            let state: Value = serde_json::from_slice(&std::fs::read(site.state_file()).ok()?).unwrap();
+            let is_open = state["notes"]["mqtt.retained"]["sign"][TOPICS[0]]["is_open"] == true;
+            (!is_open && state["devices"]["sign"]["display"]["text"] == own).then_some(())
+        });
+        assert!(began.elapsed().as_secs() < 30);
+        retain(&mut site, topic, payload);
+        site.cut_power();
+        site.start_agent();
+        site.deliver("sign", "speak", "the end");
+        site.line("sign").until_sent("the end");
+        site.line("sign").shows(0, shown);
+    }
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn of_retained_commands_that_are_all_new_the_devices_own_text_counts() {
+    let mut site = Site::builder().patient_card().toml("groups = ['hall']").prepare();
+    for (topic, payload) in [(TOPICS[0], "Own"), (&Site::topic("sign/cmd/clear"), "{}"), (TOPICS[1], "All")] {
+        site.client.retain(topic, payload);
+    }
+    site.start_agent();
+    eventually("their results", || (site.results("sign").len() == 3).then_some(()));
+    site.agent().logged("doesn't say which is newer");
+    ends_on(&mut site, "Own");
 }
 
 #[test]

@@ -3,19 +3,15 @@
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
+use crate::support::Site;
 use crate::support::faults::named;
-use crate::support::{Site, eventually};
-
-fn until_saved(site: &Site, text: &str) {
-    eventually("the state file", || std::fs::read_to_string(site.state_file()).ok().filter(|file| file.contains(text)));
-}
 
 #[test]
 #[ignore = "needs Mosquitto"]
 fn standing_content_returns_without_a_broker_after_a_stop_a_kill_and_a_power_cut() {
     let stop: fn(&mut Site) = Site::stop_agent;
     let power_cut: fn(&mut Site) = |site| {
-        until_saved(site, "Welcome");
+        site.until_saved("Welcome");
         site.kill_agent();
         std::fs::remove_file(site.journal()).unwrap();
     };
@@ -53,7 +49,7 @@ fn a_damaged_or_newer_state_file_is_set_aside_with_a_warning() {
         assert_eq!(std::fs::read_to_string(site.state_file().with_extension("json.damaged")).unwrap(), content);
         site.deliver("sign", "text", "afresh");
         site.stop_agent();
-        until_saved(&site, "afresh");
+        site.until_saved("afresh");
     }
 }
 
@@ -86,14 +82,24 @@ fn updates_share_a_write_of_the_state_file_and_an_idle_agent_makes_none() {
     // Longer than the agent waits before a write that is due.
     let wait_for_a_write = || std::thread::sleep(Duration::from_secs(3));
     let mut site = Site::builder().alone("sign", "fontcard", "poll_interval_s = 0.2").start();
-    until_saved(&site, "sign");
+    // The first value of each state group is a new topic, which is noted without delay. The card's first polls bring them.
+    site.until("sign/state/batches", |_| true);
+    let polls = site.line("sign").frames().len();
+    site.line("sign").until_frames(|frames| frames.len() > polls + 10);
+    site.catch_up();
+    let topics: Vec<_> = site.client.received.look(|all| all.iter().map(|message| message.topic.clone()).collect());
+    for (_, group) in topics.iter().filter_map(|topic| topic.split_once("sign/state/")) {
+        if !["diagnostics", "display", "showing"].contains(&group) {
+            site.until_saved(&format!("\"{group}\""));
+        }
+    }
     let first = version(&site);
     (0..20).for_each(|count| drop(site.deliver("sign", "text", named(&format!("update {count}")))));
     wait_for_a_write();
     assert_eq!(version(&site), first);
 
     site.stop_agent();
-    until_saved(&site, "update 19");
+    site.until_saved("update 19");
     let last = version(&site);
     assert_ne!(last.0, first.0, "it is replaced, not written over");
     site.start_agent();

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Line, Process, Site, SiteBuilder};
+use super::relay::Relay;
+use super::{Line, Process, Site, SiteBuilder, eventually};
 
 /// The keys of a font card that is sent nothing but the test's commands.
 pub const QUIET_CARD: &str = "poll_interval_s = 0\nwidth = 128\nheight = 32\nlocale = 936\nset_clock = false";
@@ -78,6 +79,37 @@ impl Site {
     pub fn kill_agent(&mut self) {
         self.agent().kill();
         self.until("availability", |state| state == "offline");
+    }
+
+    /// The journal goes too, and the devices come back blank.
+    #[track_caller]
+    pub fn cut_power(&mut self) {
+        self.kill_agent();
+        std::fs::remove_file(self.journal()).unwrap();
+        self.lines.values_mut().for_each(Line::replace);
+    }
+
+    /// Ends the connection through the relay, and perhaps the agent with it. Returns once `sign` has spoken again.
+    #[track_caller]
+    pub fn break_connection(&mut self, relay: &Relay, is_killed: bool) {
+        if is_killed {
+            self.kill_agent();
+        }
+        relay.cut();
+        if is_killed {
+            self.start_agent();
+        }
+        let after = format!("after it: {}", fastrand::u64(..));
+        self.send("sign", "speak", named(&after));
+        self.result("sign", &after);
+        self.line("sign").until_sent(&after);
+    }
+
+    #[track_caller]
+    pub fn until_saved(&self, text: &str) {
+        eventually("the state file", || {
+            std::fs::read_to_string(self.state_file()).ok().filter(|file| file.contains(text))
+        });
     }
 
     #[track_caller]
