@@ -96,6 +96,10 @@ impl Denials {
         self.suspects.get(topic).map_or(0, |suspect| suspect.hang_ups)
     }
 
+    pub fn has_suspects(&self) -> bool {
+        !self.suspects.is_empty()
+    }
+
     /// Whether more hang-ups are to be expected.
     pub fn is_searching(&self, now: Instant) -> bool {
         self.is_wary(now) || self.suspects.values().any(|suspect| suspect.hang_ups > 0)

@@ -132,7 +132,8 @@ impl Outbox {
         self.retained.missing.values_mut().for_each(|missing| missing.is_deleted = false);
         self.republish(|topic| topic != availability);
         self.paused_until = self.denials.pause(now).map(|pause| now + pause);
-        if !self.denials.is_searching(now) {
+        let is_searching = self.denials.is_searching(now);
+        if !is_searching && !self.denials.has_suspects() {
             return;
         }
         // Results go before the next hang-up, and then one suspect is tried until it is convicted or cleared.
@@ -143,7 +144,7 @@ impl Outbox {
             0 => (if item.is_state() { 2 } else { 0 }, false),
             _ => (1, false),
         });
-        if can_probe {
+        if is_searching && can_probe {
             // The will has just said the same.
             self.insert(0, Item::retained(Kind::Probe, &availability, "offline"));
         }

@@ -89,6 +89,7 @@ fn a_queue_that_is_handed_out_slowly_is_old_though_the_note_overtakes_it() {
     });
     site.start_agent();
     (0..15).for_each(|count| assert_eq!(site.ending("sign", &format!("stale {count}")), "failed expired"));
+    site.agent().logged("hand out its queue slowly");
     site.deliver("sign", "speak", "fresh");
 }
 

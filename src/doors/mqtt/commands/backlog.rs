@@ -54,6 +54,8 @@ pub(super) struct Backlog {
     /// How many of those may have been queued, and came before and after the note.
     ahead: usize,
     behind: usize,
+    /// The longest time before one of those after the note.
+    pace: Duration,
     /// When the note came back, and when the last message came or else the note.
     marked: Option<(Instant, Instant)>,
 }
@@ -69,6 +71,7 @@ impl Backlog {
             messages: 0,
             ahead: 0,
             behind: 0,
+            pace: Duration::ZERO,
             marked: None,
         }
     }
@@ -81,7 +84,10 @@ impl Backlog {
         }
         match &mut self.marked {
             _ if arrival != Arrival::Queued => {}
-            Some((_, last)) => (*last, self.behind) = (now, self.behind + 1),
+            Some((_, last)) => {
+                self.pace = self.pace.max(now - std::mem::replace(last, now));
+                self.behind += 1;
+            }
             None => self.ahead += 1,
         }
         self.outage_ms.saturating_add((now - self.connected_at).as_millis() as u64)
@@ -99,6 +105,7 @@ impl Backlog {
     /// little can have expired.
     fn gap(&self) -> Duration {
         match self.ahead {
+            0 | 1 if self.is_paced() => (2 * self.pace).clamp(GAP[0], GAP[1]),
             0 | 1 => Duration::from_millis(self.outage_ms).clamp(GAP[0], GAP[1]),
             BURST.. => Duration::ZERO,
             _ => GAP[0],
@@ -171,6 +178,18 @@ mod tests {
         assert_eq!(old_after_note(u64::MAX, 1, 1600), 0);
         assert_eq!(old_after_note(u64::MAX, 2, 800), 0);
         assert_eq!(old_after_note(u64::MAX, 32, 100), 0);
+    }
+
+    #[test]
+    fn a_brisk_pace_shortens_the_gap() {
+        let start = Instant::now();
+        let mut backlog = Backlog::new(60_000, start);
+        backlog.take_note(start);
+        let ends = [100, 200, 300].map(|ms| {
+            backlog.take_message(Arrival::Queued, after(start, ms));
+            (backlog.ends_at() - start).as_millis()
+        });
+        assert_eq!(ends, [1600, 1700, 1050]);
     }
 
     #[test]
