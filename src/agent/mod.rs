@@ -1,5 +1,6 @@
 //! Builds the parts from the configuration, and runs, reloads and stops them.
 
+mod edits;
 pub mod logging;
 mod systemd;
 
@@ -55,6 +56,7 @@ impl Agent {
                     self.reload(file).await;
                     supervisor.ready(&self.hub.health());
                 }
+                (edit, outcome) = self.doors.next_edit() => drop(outcome.send(self.edit(edit, file).await)),
                 _ = signals.terminate.recv() => break,
                 _ = signals.interrupt.recv() => break,
             }
@@ -64,7 +66,7 @@ impl Agent {
     }
 
     async fn reload(&mut self, file: &Path) {
-        let error = self.take_on(file).await.err().map(|error| format!("{error:#}"));
+        let error = self.load(file).await.err().map(|error| format!("{error:#}"));
         match &error {
             None => tracing::info!("the configuration is reloaded"),
             Some(error) => {
@@ -75,9 +77,13 @@ impl Agent {
         self.hub.set_config_error(error);
     }
 
-    async fn take_on(&mut self, file: &Path) -> anyhow::Result<()> {
+    async fn load(&mut self, file: &Path) -> anyhow::Result<()> {
         let path = file.to_owned();
         let new = tokio::task::spawn_blocking(move || config::load(&path)).await??;
+        self.take_on(new, file).await
+    }
+
+    async fn take_on(&mut self, new: Config, file: &Path) -> anyhow::Result<()> {
         let place = |config: &Config| {
             let agent = config.agent.clone();
             (agent.id, agent.state_dir, agent.runtime_dir)
@@ -92,6 +98,7 @@ impl Agent {
         let removed = self.config.devices.keys().filter(|name| !new.devices.contains_key(*name));
         self.doors.wind_down(removed.cloned().collect()).await;
         self.hub.configure(&new).await.map_err(anyhow::Error::msg)?;
+        self.doors.note_config(&new);
         self.config = new;
         Ok(())
     }

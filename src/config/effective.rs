@@ -149,5 +149,12 @@ fn sparkplug(door: Sparkplug) -> file::Sparkplug {
 
 fn web(door: Web) -> file::Web {
     let (token, token_file) = hide(door.token);
-    file::Web { listen: Some(door.listen.to_string()), token, token_file, hosts: door.hosts }
+    file::Web {
+        listen: Some(door.listen.to_string()),
+        token,
+        token_file,
+        hosts: door.hosts,
+        url: door.url,
+        admin: door.admin,
+    }
 }

@@ -42,7 +42,7 @@ fn ether(text: &str) -> Option<Endpoint> {
 }
 
 /// Splits `host:port`, `[::1]:port` or, given a default, a host alone. The host has no brackets.
-fn host_and_port(text: &str, default_port: Option<u16>) -> Option<(String, u16)> {
+pub fn host_and_port(text: &str, default_port: Option<u16>) -> Option<(String, u16)> {
     let text = text.strip_suffix('/').unwrap_or(text);
     let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
         Some((host, port)) => (host, port.parse().ok().filter(|port| *port != 0)?),

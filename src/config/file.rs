@@ -166,4 +166,7 @@ pub struct Web {
     pub token: Option<String>,
     pub token_file: Option<PathBuf>,
     pub hosts: Vec<String>,
+    #[schemars(length(max = 1024))]
+    pub url: Option<String>,
+    pub admin: bool,
 }

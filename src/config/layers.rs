@@ -41,6 +41,16 @@ impl Layers {
         self.tables.push(source::parse(name, bytes, &mut self.report).into());
     }
 
+    /// Adds TOML that was made from other keys, which may hold what TOML can't.
+    pub fn add_written(&mut self, name: &str, written: Result<String, toml::ser::Error>) {
+        match written {
+            Ok(text) => self.add_toml(name, text.as_bytes()),
+            Err(error) => {
+                self.report.add_at(name, format!("a key can't be stored, since it is null or too large: {error}"))
+            }
+        }
+    }
+
     pub fn add_file(&mut self, path: &Path) {
         let name = path.display().to_string();
         match host::read(path) {

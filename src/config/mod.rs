@@ -4,8 +4,10 @@
 //! `file`, and the rest turns those into a [`Config`]. Each step reports a fault and carries on,
 //! so that the user sees all of them at once.
 
+mod admin;
 mod content;
 mod devices;
+mod edit;
 mod effective;
 mod endpoint;
 mod file;
@@ -14,6 +16,7 @@ mod layers;
 mod names;
 mod ports;
 mod problems;
+mod serial;
 mod services;
 mod shape;
 mod source;
@@ -29,20 +32,39 @@ use host::Host;
 use layers::Layers;
 use problems::Report;
 
+pub use admin::AdminFile;
+pub use edit::{Edit, EditError};
 pub use problems::Problems;
 pub use types::*;
 
-/// Reads the file, then `conf.d/*.toml` beside it, then the `DISPLAY2MQTT_*` variables.
+/// Reads the page's file, then this one, then `conf.d/*.toml` beside it, then the `DISPLAY2MQTT_*` variables.
 pub fn load(path: &Path) -> Result<Config, Problems> {
     load_on(path, &Host::current(path.parent().unwrap_or(path)))
 }
 
 fn load_on(path: &Path, host: &Host) -> Result<Config, Problems> {
-    let mut layers = Layers::new(&path.display().to_string());
-    layers.add_file(path);
-    layers.add_folder(&path.with_file_name("conf.d"));
-    layers.add_variables(&host.variables);
-    resolve(layers, host)
+    load_over(path, host, None)
+}
+
+/// `admin` stands in for the page's file.
+fn load_over(path: &Path, host: &Host, admin: Option<AdminFile>) -> Result<Config, Problems> {
+    let over = |mut layers: Layers| {
+        layers.add_file(path);
+        layers.add_folder(&path.with_file_name("conf.d"));
+        layers.add_variables(&host.variables);
+        layers
+    };
+    let empty = || Layers::new(&path.display().to_string());
+    // Only the user's layers can say where the page's file is. Their faults are found again, all together, below.
+    let (mut users, mut report): (file::File, Report) = over(empty()).merge(shape::of_file)?;
+    let admin_path = AdminFile::path(&services::agent(std::mem::take(&mut users.agent), host, &mut report));
+    let mut admin = admin.map_or_else(|| AdminFile::read(&admin_path), Ok)?;
+    admin.drop_orphans(&users);
+    let mut layers = empty();
+    if !admin.is_empty() {
+        layers.add_written(&admin_path.display().to_string(), admin.to_toml());
+    }
+    resolve(over(layers), host)
 }
 
 /// Reads this text alone. Paths in it start from the working directory.

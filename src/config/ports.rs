@@ -123,7 +123,7 @@ fn check_replies(port: &str, members: &Members, report: &mut Report) {
     }
 }
 
-fn is_same(one: &Endpoint, other: &Endpoint) -> bool {
+pub fn is_same(one: &Endpoint, other: &Endpoint) -> bool {
     match (one, other) {
         (Endpoint::Serial(one), Endpoint::Serial(other)) => {
             let device =

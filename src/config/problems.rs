@@ -10,6 +10,17 @@ use crate::schema::excerpt;
 #[error("{}", .0.join("\n"))]
 pub struct Problems(Vec<String>);
 
+impl Problems {
+    /// For a reader who knows nothing of this file: its problems lose their file and line.
+    pub(super) fn without_origin(&self, file: &str) -> String {
+        let sentence = |line: &String| match line.strip_prefix(file).and_then(|rest| rest.split_once(' ')) {
+            Some((_, sentence)) => sentence.to_owned(),
+            None => line.clone(),
+        };
+        self.0.iter().map(sentence).collect::<Vec<_>>().join("\n")
+    }
+}
+
 /// Collects problems by key, such as `devices.entrance.address`.
 pub struct Report {
     /// The file and line, or the variable, that set each key.

@@ -150,11 +150,26 @@ pub fn web(keys: file::Web, host: &Host, report: &mut Report) -> Option<Web> {
     for name in keys.hosts.iter().filter(|name| !endpoint::is_host_name(name)) {
         report.add("web.hosts", format!("must hold names alone, such as signs.example.org, got \"{}\"", excerpt(name)));
     }
+    let url = keys.url.and_then(|url| report.accept("web.url", page_url(url)));
     let listen = listen?;
-    if token.is_none() && !listen.ip().to_canonical().is_loopback() && !report.is_faulty("web.token_file") {
-        report.add("web.token", format!("is missing, and {listen} is beyond loopback; set it or web.token_file"));
+    if token.is_none() && !report.is_faulty("web.token_file") {
+        if !listen.ip().to_canonical().is_loopback() {
+            report.add("web.token", format!("is missing, and {listen} is beyond loopback; set it or web.token_file"));
+        } else if keys.admin {
+            report.add("web.token", "is missing, and web.admin needs one even on loopback; set it or web.token_file");
+        }
     }
-    Some(Web { listen, token, hosts: keys.hosts.iter().map(|name| name.to_ascii_lowercase()).collect() })
+    let hosts = keys.hosts.iter().map(|name| name.to_ascii_lowercase()).collect();
+    Some(Web { listen, token, hosts, url, admin: keys.admin })
+}
+
+/// Home Assistant refuses a whole device whose link is of another form. The link is published, so it may hold no login.
+fn page_url(url: String) -> Result<String, &'static str> {
+    let (scheme, rest) = url.split_once("://").unwrap_or_default();
+    let is_sound = ["http", "https", "homeassistant"].contains(&scheme)
+        && endpoint::host_and_port(rest.split('/').next().unwrap_or_default(), Some(80)).is_some()
+        && rest.chars().all(|c| c.is_ascii_graphic() && !"?#".contains(c));
+    if is_sound { Ok(url) } else { Err("must be a plain address, such as https://example.org/signs/") }
 }
 
 fn usable_token(token: Secret) -> Result<Secret, String> {

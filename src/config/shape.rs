@@ -42,7 +42,7 @@ fn of_device(kind: Option<&DeviceType>) -> Value {
         schema["properties"]["style"] = without(text.schema().clone(), &["text"]);
     }
     if let Some(set_page) = kind.entry(Standard::SetPage.name()) {
-        let page = without(set_page.schema().clone(), &["page", "lifetime_s"]);
+        let page = without(set_page.schema().clone(), &["page", "lifetime_s", "position"]);
         schema["properties"]["pages"] = json!({"type": "object", "additionalProperties": page});
     }
     schema

@@ -301,4 +301,8 @@ pub struct Web {
     pub token: Option<Secret>,
     /// Names besides its own addresses and host name under which the page may be asked for.
     pub hosts: Vec<String>,
+    /// Where people reach the page, if not at its own address.
+    pub url: Option<String>,
+    /// Whether the page may scan ports and change the devices.
+    pub admin: bool,
 }

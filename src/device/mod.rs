@@ -12,6 +12,7 @@ mod memory;
 mod notices;
 mod outcome;
 mod polls;
+mod properties;
 mod queue;
 mod retained;
 mod running;
@@ -32,8 +33,8 @@ pub use memory::Memory;
 pub use retained::checksum;
 
 use crate::config::{self, LineSettings};
-use crate::protocol::standard::DISPLAY;
-use crate::protocol::{Error, Instance, Moment, Property, Work};
+use crate::protocol::standard::{CONTROLS, DISPLAY};
+use crate::protocol::{Error, Instance, Moment, Work};
 use crate::screen::{Epoch, Screen};
 
 /// The `id` of the `text` commands that a device's template makes.
@@ -147,10 +148,6 @@ impl Device {
         &mut self.screen
     }
 
-    pub fn properties(&self) -> Vec<Property> {
-        self.instance.properties()
-    }
-
     pub fn queue_depth(&self) -> usize {
         self.queue.len()
     }
@@ -238,6 +235,10 @@ impl Device {
         }
         if !self.screen.display().is_empty() || self.state.contains_key(DISPLAY) {
             self.replace_state(DISPLAY, self.screen.display().clone());
+        }
+        let controls = self.screen.controls();
+        if !controls.is_empty() || self.state.contains_key(CONTROLS) {
+            self.replace_state(CONTROLS, controls);
         }
         if let Some(Value::Object(showing)) = self.screen.showing().map(|showing| serde_json::json!(showing)) {
             self.replace_state(SHOWING, showing);

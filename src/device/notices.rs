@@ -11,7 +11,8 @@ use crate::schema::excerpt;
 use crate::screen::Notice;
 
 impl Device {
-    pub(super) fn add_notice(&mut self, queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
+    pub(super) fn add_notice(&mut self, mut queued: QueuedCommand, moment: Moment) -> Result<(), Error> {
+        self.screen.time_notice(&mut queued.checked);
         let expires_at = queued.deadline.filter(|_| queued.has_own_deadline);
         let notice = Notice::new(queued.checked, queued.id, queued.priority, expires_at, Some(queued.ticket))?;
         if let Some(replaced) = self.screen.add_notice(notice, moment.now)? {

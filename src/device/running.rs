@@ -7,7 +7,7 @@ use super::command::Ticket;
 use super::memory::Override;
 use super::{Device, DeviceEvent};
 use crate::port::Ending;
-use crate::protocol::standard::DISPLAY;
+use crate::protocol::standard::{CONTROLS, DISPLAY};
 use crate::protocol::{
     Answer, CheckedCommand, Code, Effect, Error, Exchange, Job, Kind, Moment, Nature, Purpose, Shown, Step,
 };
@@ -274,6 +274,7 @@ impl Device {
         match effect {
             Effect::Warning(warning) => running.warn(warning),
             Effect::State { group: DISPLAY, values } => self.screen.set_display(values),
+            Effect::State { group: CONTROLS, values } => self.screen.note_polled(values),
             Effect::State { group, values } => self.set_state(group, values),
             Effect::Address(actual) => {
                 let configured = self.config.profile.address;

@@ -9,9 +9,10 @@ mod web;
 use std::time::Duration;
 
 use futures_util::future::{FutureExt, LocalBoxFuture, join_all};
+use tokio::sync::{mpsc, oneshot, watch};
 
 use crate::broker::{Session, Topics};
-use crate::config::{self, Config};
+use crate::config::{self, Config, Edit, EditError};
 use crate::hub::Hub;
 use crate::preview::Previews;
 
@@ -58,7 +59,13 @@ struct Shared {
     broker: Option<(config::Mqtt, Session, Topics)>,
     /// Kept from then on, so that it misses no frame.
     previews: Option<Previews>,
+    /// The configuration that is running, for a door that tells of it.
+    config: watch::Sender<Config>,
+    edits: mpsc::Sender<EditRequest>,
 }
+
+/// A door's wish to change the configuration, and where the outcome goes.
+type EditRequest = (Edit, oneshot::Sender<Result<(), EditError>>);
 
 impl Shared {
     fn broker(&mut self, settings: &config::Mqtt) -> (Session, Topics) {
@@ -97,11 +104,13 @@ impl Slot {
 pub struct Doors {
     shared: Shared,
     slots: Vec<Slot>,
+    edits: mpsc::Receiver<EditRequest>,
 }
 
 impl Doors {
     pub fn open(hub: &Hub, config: &Config) -> anyhow::Result<Doors> {
-        let mut shared = Shared { hub: hub.clone(), broker: None, previews: None };
+        let ((sender, edits), running) = (mpsc::channel(1), watch::Sender::new(config.clone()));
+        let mut shared = Shared { hub: hub.clone(), broker: None, previews: None, config: running, edits: sender };
         // The page goes first, since only it can fail to open. The MQTT door precedes the others on its session.
         let mut slots = vec![
             Slot::of::<web::WebDoor>(),
@@ -113,7 +122,7 @@ impl Doors {
         for slot in &mut slots {
             slot.door = (slot.open)(&mut shared, config)?;
         }
-        Ok(Doors { shared, slots })
+        Ok(Doors { shared, slots, edits })
     }
 
     /// Opens again those whose settings have changed. After an error all are as they were.
@@ -131,6 +140,15 @@ impl Doors {
             }
         }
         Ok(())
+    }
+
+    /// The hub runs this configuration now.
+    pub fn note_config(&self, config: &Config) {
+        self.shared.config.send_replace(config.clone());
+    }
+
+    pub async fn next_edit(&mut self) -> EditRequest {
+        self.edits.recv().await.expect("the doors keep a sender")
     }
 
     pub fn are_moving(&self) -> bool {

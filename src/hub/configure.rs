@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use futures_util::future::join_all;
 
-use super::port_task::Port;
+use super::port_task::{Loan, Port};
 use super::{DeviceView, Event, Hub, host_clock};
 use crate::config::{self, Config};
 use crate::device::Device;
@@ -40,6 +40,19 @@ impl Hub {
         Ok(())
     }
 
+    /// Before a configuration that renames a device: what it remembers passes to the new name.
+    pub fn pass_on_memory(&self, old_name: &str, new_name: &str) {
+        if let Some(memory) = self.with_device(old_name, |device| device.memory()) {
+            self.0.ledger.borrow_mut().set_memory(new_name, memory);
+        }
+    }
+
+    /// Has a port let go of its endpoint until the loan is dropped. Meanwhile it counts as closed, so the standing
+    /// commands of its devices are kept for them.
+    pub fn lend_port(&self, name: &str) -> Option<Loan> {
+        Some(self.port(name)?.lend())
+    }
+
     fn add_device(&self, name: &str, config: &config::Device) -> Result<Rc<Port>, String> {
         let port = self.port(&config.port).ok_or_else(|| format!("device {name} has no port"))?;
         let memory = self.0.ledger.borrow().state.devices.get(name).cloned().unwrap_or_default();
@@ -51,7 +64,7 @@ impl Hub {
             name: name.into(),
             config: config.clone(),
             address: device.address(),
-            properties: device.properties().into(),
+            properties: device.properties(host_clock::moment()).into(),
             online: None,
             state: Default::default(),
             counters: Default::default(),

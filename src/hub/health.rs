@@ -56,6 +56,7 @@ pub struct DeviceHealth {
     pub results: BTreeMap<Status, u64>,
     pub timeouts: u64,
     pub flash_writes: u64,
+    /// Until a command is next delivered.
     pub last_error: Option<String>,
     /// What to change in the config to match the device.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -84,6 +85,7 @@ impl DeviceHealth {
             self.last_error = Some(format!("{}: {error}", report.command));
         }
         if matches!(report.result.status, Status::Confirmed | Status::Sent) {
+            self.last_error = None;
             self.latency.count += 1;
             self.latency.sum += Duration::from_millis(report.elapsed_ms);
             for (count, bound) in self.latency.within.iter_mut().zip(Latency::BOUNDS_MS) {

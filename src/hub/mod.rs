@@ -27,6 +27,7 @@ use tokio::sync::{Notify, oneshot};
 pub use health::{DeviceHealth, Health, Latency};
 pub use host_clock::moment;
 pub use message::{Event, Finished, Report};
+pub use port_task::Loan;
 pub use saving::Urgency;
 pub use throttle::Throttle;
 
@@ -34,6 +35,7 @@ pub use crate::device::{History, RawCommand, RespondTo, Retained, Status, Ticket
 
 use crate::config::{self, Config};
 use crate::protocol::Property;
+use crate::screen::Screen;
 use crate::screen::template::Values;
 use crate::store::{State, StateFile, StateFolder};
 
@@ -163,6 +165,11 @@ impl Hub {
     /// Whether a display has yet to follow its pages or its template, and can.
     pub fn is_catching_up(&self, device: &str) -> bool {
         self.with_device(device, |device| device.is_catching_up()).unwrap_or(false)
+    }
+
+    /// Reads what a device's screen holds.
+    pub fn with_screen<T>(&self, device: &str, read: impl FnOnce(&Screen) -> T) -> Option<T> {
+        self.with_device(device, |device| read(device.screen()))
     }
 
     fn with_device<T>(&self, name: &str, act: impl FnOnce(&mut crate::device::Device) -> T) -> Option<T> {

@@ -6,7 +6,7 @@ use std::pin::pin;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::Notify;
+use tokio::sync::{Notify, oneshot};
 use tokio::task::JoinHandle;
 
 use super::health::PortHealth;
@@ -33,7 +33,16 @@ pub(super) struct Port {
     pub wake: Notify,
     pub health: RefCell<PortHealth>,
     has_moved: Cell<bool>,
+    /// The task's ends of a [`Loan`] that it has yet to act on.
+    loan: RefCell<Option<(oneshot::Sender<()>, oneshot::Receiver<()>)>>,
     task: RefCell<Option<JoinHandle<()>>>,
+}
+
+/// The port stays closed for as long as this is kept.
+pub struct Loan {
+    /// Resolves once the endpoint is free.
+    pub released: oneshot::Receiver<()>,
+    _returned: oneshot::Sender<()>,
 }
 
 impl Port {
@@ -45,6 +54,7 @@ impl Port {
             wake: Notify::new(),
             health: Default::default(),
             has_moved: Cell::new(true),
+            loan: RefCell::new(None),
             task: RefCell::new(None),
         });
         let task =
@@ -64,6 +74,13 @@ impl Port {
         }
     }
 
+    pub fn lend(&self) -> Loan {
+        let ((release, released), (_returned, on_return)) = (oneshot::channel(), oneshot::channel());
+        self.loan.replace(Some((release, on_return)));
+        self.wake.notify_one();
+        Loan { released, _returned }
+    }
+
     /// Whether the loop has run since this was last asked, which also prods it.
     pub fn has_moved(&self) -> bool {
         self.wake.notify_one();
@@ -81,6 +98,7 @@ struct PortTask {
 /// Why a link is given up.
 enum Closing {
     Stopped,
+    Lent,
     Failed(io::Error),
     /// The peer holds the connection, but may have stopped passing bytes on.
     Unanswered,
@@ -97,6 +115,13 @@ impl PortTask {
             return;
         }
         loop {
+            if let Some((release, on_return)) = self.port.loan.take() {
+                self.close("it is being scanned".into());
+                drop(release);
+                if self.while_closed(on_return).await.is_none() {
+                    return;
+                }
+            }
             let Some(opened) = self.while_closed(self.open(&mut opener)).await else { return };
             let closing = match opened {
                 Ok(link) => self.use_link(link, &mut redial).await,
@@ -107,6 +132,7 @@ impl PortTask {
             };
             match closing {
                 Closing::Stopped => return,
+                Closing::Lent => continue,
                 Closing::Failed(error) => self.close(error.to_string()),
                 Closing::Unanswered => {
                     tracing::info!("port {name} is dialled again, since no device answers on {}", config.endpoint);
@@ -207,6 +233,9 @@ impl PortTask {
             }
             if self.port.bus.borrow().is_drained(now) {
                 return Ok(Closing::Stopped);
+            }
+            if self.port.loan.borrow().is_some() {
+                return Ok(Closing::Lent);
             }
             if self.port.bus.borrow().is_stuck(Instant::now()) {
                 return Ok(Closing::Unanswered);

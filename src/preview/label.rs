@@ -8,6 +8,7 @@ const STRIP: Rgb = [16, 18, 22];
 const GREY: Rgb = [140, 147, 160];
 const RED: Rgb = [176, 32, 32];
 const AMBER: Rgb = [140, 84, 0];
+const BLUE: Rgb = [36, 87, 214];
 const WHITE: Rgb = [255; 3];
 
 /// Why the device may show something else.
@@ -27,11 +28,19 @@ pub fn labelled(mut picture: Picture, caveats: Caveats) -> Picture {
     if caveats.is_offline {
         picture.dim();
     }
+    with_strip(&picture, &format!("{warning}computed from what was sent"), ground, ink)
+}
+
+pub(super) fn labelled_as_draft(picture: &Picture) -> Picture {
+    with_strip(picture, "DRAFT - not sent yet", BLUE, WHITE)
+}
+
+fn with_strip(picture: &Picture, label: &str, ground: Rgb, ink: Rgb) -> Picture {
     let width = picture.width().max(LEAST_WIDTH);
     let size = if width >= 2 * LEAST_WIDTH { 32 } else { 16 };
     let mut whole = Picture::new(width, picture.height() + size as u32 * 3 / 2, ground);
-    whole.paste(&picture, (width - picture.width()) as i32 / 2, 0);
+    whole.paste(picture, (width - picture.width()) as i32 / 2, 0);
     let top = picture.height() as i32 + size / 4;
-    whole.text(&format!("{warning}computed from what was sent"), size / 2, top, size, ink);
+    whole.text(label, size / 2, top, size, ink);
     whole
 }

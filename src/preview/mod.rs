@@ -3,6 +3,7 @@
 //! The hub's thread only queues frames. A thread of its own feeds them to the models, and draws
 //! when asked.
 
+mod draft;
 mod label;
 mod replica;
 #[cfg(test)]
@@ -16,6 +17,7 @@ use std::time::Instant;
 
 use tokio::sync::{mpsc, oneshot};
 
+pub use draft::{Draft, KnownDevice};
 pub use label::{Caveats, labelled};
 
 use crate::hub::{DeviceView, Event, Hub, Listener, Traffic};
@@ -95,6 +97,12 @@ impl Renderer {
             jobs.send(Job::Draw(replica?, sender)).await.ok()?;
             png.await.ok()
         }
+    }
+
+    /// What the device has told of itself, for a [`KnownDevice`].
+    pub fn answers(&self, device: &str) -> Vec<Vec<u8>> {
+        let replica = self.tracked().get(device).map(|entry| entry.replica.clone());
+        replica.map(|replica| replica.answers()).unwrap_or_default()
     }
 
     fn tracked(&self) -> MutexGuard<'_, BTreeMap<String, Tracked>> {

@@ -1,5 +1,6 @@
 //! The model that stands for one real device.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -19,6 +20,8 @@ pub struct Replica {
     first_address: u32,
     pub is_offline: AtomicBool,
     pub has_missed_frames: AtomicBool,
+    /// The device's last answer to each query, from which a fresh model learns what this one has.
+    answers: Mutex<BTreeMap<&'static str, Vec<u8>>>,
     /// Only the preview's thread builds and locks it.
     model: Mutex<Option<Box<dyn Model>>>,
 }
@@ -31,6 +34,7 @@ impl Replica {
             first_address: address,
             is_offline: false.into(),
             has_missed_frames: false.into(),
+            answers: Mutex::default(),
             model: Mutex::new(None),
         })
     }
@@ -43,6 +47,10 @@ impl Replica {
         let build =
             || displays::model(self.kind, &Setup { address: self.first_address, settings: &self.settings, now });
         act(self.model.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(build).as_mut())
+    }
+
+    pub fn answers(&self) -> Vec<Vec<u8>> {
+        self.answers.lock().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
     }
 
     pub fn draw(&self) -> Picture {
@@ -67,10 +75,15 @@ pub struct Delivery {
 
 impl Delivery {
     pub fn hand_over(&self) {
-        if let Some(Ok(Decoded::Reply { error: Some(_), .. })) = self.reply.as_deref().map(self.kind.decode) {
-            return;
-        }
+        let answer = match self.reply.as_ref().map(|reply| (reply, (self.kind.decode)(reply))) {
+            Some((_, Ok(Decoded::Reply { error: Some(_), .. }))) => return,
+            Some((reply, Ok(Decoded::Reply { command, address, .. }))) => Some((command, address, reply)),
+            _ => None,
+        };
         for (replica, address) in &self.hearers {
+            if let Some((command, _, reply)) = answer.filter(|(_, sender, _)| *sender == Some(*address)) {
+                replica.answers.lock().unwrap_or_else(PoisonError::into_inner).insert(command, reply.clone());
+            }
             replica.with_model(self.at, |model| {
                 model.assume_address(*address);
                 if let Some(reply) = &self.reply {

@@ -75,6 +75,11 @@ impl Palette {
         self.0[self.index(wanted)]
     }
 
+    /// The names of the colours in which text can be read.
+    pub fn names(self) -> Vec<String> {
+        self.0.iter().filter(|color| **color != Color::BLACK).map(Color::to_string).collect()
+    }
+
     /// What to tell a user who may not get what they expect.
     pub fn warning(self, wanted: Color) -> Option<String> {
         let shown = self.nearest(wanted);

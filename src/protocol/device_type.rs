@@ -10,6 +10,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::color::Palette;
 use super::{Appearance, Code, Decoded, Driver, Entry, Error, Facts, Poll, Property, Standard, notice, standard};
 use crate::schema::{self, excerpt, nearest};
 
@@ -34,6 +35,8 @@ type Built = Result<Rc<dyn AnyDriver>, String>;
 
 pub struct DeviceType {
     pub facts: Facts,
+    pub colors: Option<Palette>,
+    pub scrolls: bool,
     /// The JSON Schema of the type's own config keys.
     pub settings_schema: fn() -> Value,
     /// Those keys with their defaults filled in.
@@ -59,6 +62,8 @@ impl DeviceType {
     pub const fn of<D: Driver>() -> Self {
         DeviceType {
             facts: D::FACTS,
+            colors: D::COLORS,
+            scrolls: D::SCROLLS,
             settings_schema: schema::of::<D::Settings>,
             complete_settings: |keys| serde_json::to_value(settings::<D>(keys)?).map_err(|error| error.to_string()),
             decode: D::decode,

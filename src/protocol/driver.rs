@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::color::Palette;
 use super::{Appearance, Entry, Error, Exchange, Nature, Profile, Property};
 
 /// One configured device of a type: its settings, and what the agent has learnt about it.
@@ -16,6 +17,10 @@ pub trait Driver: Clone + 'static {
     type Settings: DeserializeOwned + Serialize + JsonSchema;
 
     const FACTS: Facts;
+    /// The colours of its text, if it has several. A unit with fewer tells so as `colors` in `state/controls`.
+    const COLORS: Option<Palette> = None;
+    /// Whether its `text` can scroll.
+    const SCROLLS: bool = false;
 
     /// An error names the key and the mend.
     fn new(settings: Self::Settings, profile: &Profile) -> Result<Self, String>;

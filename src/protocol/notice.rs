@@ -7,6 +7,8 @@ use serde_json::{Map, Value, json};
 use super::{Command, Cx, Driver, Entry, Kind, Outcome, Spec, Standard};
 
 const SPEAK: &str = "speak";
+/// The one parameter of `set_style` that is not for `text`.
+pub const NOTICE_DURATION: &str = "notice_duration_s";
 
 /// Shows text for a while, then what stood before. It takes the parameters of `text` too.
 #[derive(Deserialize, JsonSchema)]
@@ -26,7 +28,7 @@ pub struct Notify {
     text_params: Map<String, Value>,
 }
 
-fn default_duration() -> f64 {
+pub fn default_duration() -> f64 {
     10.0
 }
 
@@ -68,6 +70,9 @@ impl<D: Driver> Command<D> for Dismiss {
 /// Shows the standing text in this style, and makes it the default of later `text` commands. What isn't given stays.
 #[derive(Deserialize, JsonSchema)]
 struct SetStyle {
+    /// The `duration_s` of later notices that give none.
+    #[schemars(range(min = 0, max = 86400))]
+    notice_duration_s: Option<u32>,
     #[serde(flatten)]
     #[schemars(skip)]
     style: Map<String, Value>,
@@ -78,7 +83,8 @@ impl<D: Driver> Command<D> for SetStyle {
 
     /// Only one that sets the same keys makes an older one pointless.
     fn target(&self) -> String {
-        format!("style/{}", self.style.keys().map(String::as_str).collect::<Vec<_>>().join(","))
+        let keys = self.style.keys().map(String::as_str).chain(self.notice_duration_s.map(|_| NOTICE_DURATION));
+        format!("style/{}", keys.collect::<Vec<_>>().join(","))
     }
 
     async fn run(self, _: Cx<D>) -> Outcome {

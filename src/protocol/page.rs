@@ -38,6 +38,9 @@ pub struct SetPage {
     /// The page deletes itself after this time.
     #[schemars(range(min = 0.1, max = 31_536_000))]
     pub lifetime_s: Option<f64>,
+    /// Its place among the pages that were sent, from 1. By default a new page comes last, and a changed one stays.
+    #[schemars(range(min = 1))]
+    pub position: Option<u8>,
     #[serde(flatten)]
     #[schemars(skip)]
     pub text_params: Map<String, Value>,

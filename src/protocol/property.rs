@@ -12,10 +12,15 @@ pub struct Property {
     pub write: Option<Writer>,
     /// It tells of the device's health rather than of what it shows.
     pub diagnostic: bool,
+    /// Most users want it at hand. The others are offered on request.
+    pub is_everyday: bool,
+    /// The most characters that the device takes as a writable text, where that is under [`Property::LONGEST_TEXT`].
+    pub longest: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum PropertyKind {
+    /// In the state it is a string, or a list of lines.
     Text,
     Flag,
     /// A whole number. A writable one has a range.
@@ -50,8 +55,12 @@ pub struct Writer {
 }
 
 impl Property {
+    /// Home Assistant takes no longer state.
+    pub const LONGEST_TEXT: usize = 255;
+
     pub fn new(key: impl Into<String>, label: impl Into<String>, kind: PropertyKind) -> Self {
-        Property { key: key.into(), label: label.into(), kind, read: None, write: None, diagnostic: false }
+        let (key, label) = (key.into(), label.into());
+        Property { key, label, kind, read: None, write: None, diagnostic: false, is_everyday: false, longest: None }
     }
 
     pub fn read(self, group: &'static str, pointer: impl Into<String>) -> Self {
@@ -72,6 +81,10 @@ impl Property {
 
     pub fn diagnostic(self) -> Self {
         Property { diagnostic: true, ..self }
+    }
+
+    pub fn everyday(self) -> Self {
+        Property { is_everyday: true, ..self }
     }
 }
 

@@ -7,6 +7,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::notice::NOTICE_DURATION;
 use super::{
     Code, Command, Cx, DeviceType, Driver, Entry, Error, Kind, Outcome, Permission, Property, PropertyKind, Spec,
 };
@@ -70,6 +71,9 @@ pub const POWER: Spec = Spec::standard(Standard::Power, Kind::Standing).main("on
 pub const REBOOT: Spec = Spec::standard(Standard::Reboot, Kind::OneShot);
 /// The state group that a driver sets where a native command, or the device itself, changes the brightness or the power.
 pub const DISPLAY: &str = "display";
+/// The state group of the everyday controls. A driver sets the `brightness`, `power` and `colors` that it has read from
+/// its device, which count until a command sets others.
+pub const CONTROLS: &str = "controls";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -157,21 +161,39 @@ pub(super) fn commands<D: Driver>() -> [Entry; 2] {
 
 /// The properties that follow from the standard commands a type has.
 pub(super) fn properties(kind: &DeviceType) -> Vec<Property> {
-    use PropertyKind::{Action, Flag, Message, Number, Text};
+    use PropertyKind::{Action, Choice, Flag, Message, Number, Text};
     let percent = Number { range: Some((0, 100)), unit: Some("%") };
+    let seconds = Number { range: Some((0, 86_400)), unit: Some("s") };
     let count = || Number { range: None, unit: None };
-    let mut properties = vec![
-        Property::new("text", "Text", Text).read("display", "/text").write("text", "text"),
+    let control = |key: &str, label: &str, kind| Property::new(key, label, kind).read(CONTROLS, format!("/{key}"));
+    let everyday = [
+        Property::new("text", "Text", Text).read(DISPLAY, "/text").write("text", "text"),
         Property::new("notify", "Notify", Message).write("notify", "text"),
-        Property::new("brightness", "Brightness", percent)
-            .read("display", "/brightness")
-            .write("brightness", "percent"),
-        Property::new("power", "Power", Flag).read("display", "/power").write("power", "on"),
+        control("brightness", "Brightness", percent).write("brightness", "percent"),
+        control("power", "Power", Flag).write("power", "on"),
         Property::new("clear", "Clear", Action).run("clear"),
+        Property::new("dismiss", "Dismiss", Action).run("dismiss"),
+        control(NOTICE_DURATION, "Notice duration", seconds).write("set_style", NOTICE_DURATION),
         Property::new("last_error", "Last error", Text).read("diagnostics", "/last_error").diagnostic(),
+    ];
+    let mut properties = Vec::from(everyday.map(Property::everyday));
+    properties.extend([
         Property::new("queue_depth", "Queue depth", count()).read("diagnostics", "/queue_depth").diagnostic(),
         Property::new("flash_writes", "Flash writes", count()).read("diagnostics", "/flash_writes").diagnostic(),
-    ];
+    ]);
+    if kind.entry(Standard::Text.name()).is_some() {
+        let sources = ["text", "page", "notice", "commands", "nothing"].map(String::from).into();
+        properties.extend([
+            Property::new("showing", "Showing", Text).read("showing", "/lines").everyday(),
+            Property::new("showing_source", "Showing source", Choice(sources)).read("showing", "/source"),
+        ]);
+    }
+    if let Some(palette) = kind.colors {
+        properties.push(control("color", "Colour", Choice(palette.names())).write("set_style", "color").everyday());
+    }
+    if kind.scrolls {
+        properties.push(control("scroll", "Scrolling", Flag).write("set_style", "scroll").everyday());
+    }
     properties.retain(|property| property.write.as_ref().is_none_or(|write| kind.entry(write.command).is_some()));
     properties
 }

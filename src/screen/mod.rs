@@ -5,6 +5,7 @@
 //! from what was delivered, so an [`Update`] is due.
 
 mod clock;
+mod controls;
 pub mod layout;
 mod notices;
 mod page;
@@ -105,6 +106,8 @@ pub struct Screen {
     is_woken: bool,
     /// `state/display`.
     display: Map<String, Value>,
+    /// What polls have read of the controls.
+    polled: Map<String, Value>,
     /// As last delivered, whatever the power.
     showing: Option<Showing>,
     /// What [`store`](Self::store) yields may have changed.
@@ -130,6 +133,7 @@ impl Screen {
             marks: Marks::default(),
             is_woken: false,
             display: Map::new(),
+            polled: Map::new(),
             showing: Some(Showing::default()),
             is_unsaved: false,
         }

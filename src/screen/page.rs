@@ -74,6 +74,8 @@ pub struct Page {
     pub duration: Duration,
     pub lifetime: Option<Duration>,
     pub ends_at: Option<Instant>,
+    /// Where it asks to stand among the pages that were sent, from 0.
+    pub place: Option<usize>,
     content: Content,
     text_params: Map<String, Value>,
     when: Option<Condition>,
@@ -106,9 +108,13 @@ impl Page {
             _ => return Err(Fault::new("", "needs exactly one of text, template and lines")),
         };
         let when = page.when.map(|when| Condition::new(&when, &names).map_err(|cause| invalid("when", &cause)));
+        // A place is taken once. Kept with the page, it would be taken again after a restart.
+        let mut params = params.clone();
+        params.as_object_mut().and_then(|keys| keys.shift_remove("position"));
         Ok(Page {
             name: page.page,
-            params: params.clone(),
+            params,
+            place: page.position.map(|position| usize::from(position).saturating_sub(1)),
             priority: page.priority,
             duration: Duration::from_secs_f64(page.duration_s),
             lifetime: page.lifetime_s.map(Duration::from_secs_f64),

@@ -64,8 +64,13 @@ impl Pages {
 
     pub fn set(&mut self, page: Page) -> Result<(), Error> {
         match self.sent.iter().position(|old| old.name == page.name) {
-            Some(place) => self.sent[place] = page,
-            None if self.sent.len() < MAX_PAGES => self.sent.push(page),
+            Some(former) => {
+                self.sent.remove(former);
+                self.sent.insert(page.place.unwrap_or(former).min(self.sent.len()), page);
+            }
+            None if self.sent.len() < MAX_PAGES => {
+                self.sent.insert(page.place.unwrap_or(MAX_PAGES).min(self.sent.len()), page);
+            }
             None => {
                 let name = excerpt(&page.name);
                 let message =

@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::time::Instant;
 
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 use super::pages::TEXT;
 use super::{Delivery, Layer, Notice, Reading, Screen, Ticket};
+use crate::protocol::notice::NOTICE_DURATION;
 use crate::protocol::standard::plain_text;
 use crate::protocol::{CheckedCommand, Error, Moment, Overflow, Standard, is_within};
 
@@ -52,7 +53,7 @@ impl Screen {
     pub fn styled<'a>(&self, command: &'a CheckedCommand) -> Cow<'a, CheckedCommand> {
         let mut styled = Cow::Borrowed(command);
         if command.is(Standard::Text) && !command.text.is_page {
-            for (key, value) in self.style.iter().filter(|(key, _)| command.params[key].is_null()) {
+            for (key, value) in for_text(&self.style).filter(|(key, _)| command.params[key].is_null()) {
                 styled.to_mut().params[key] = value.clone();
             }
         }
@@ -68,7 +69,8 @@ impl Screen {
         match self.standing.text().filter(|_| command.is(Standard::SetStyle)) {
             Some(text) => {
                 let mut text = self.styled(text).into_owned();
-                given(&command.params).for_each(|(key, value)| text.params[key] = value.clone());
+                let changes = command.params.as_object().into_iter().flat_map(for_text);
+                changes.for_each(|(key, value)| text.params[key] = value.clone());
                 Ok(Cow::Owned(text))
             }
             None if command.is(Standard::SetPage) => {
@@ -114,6 +116,9 @@ impl Screen {
             self.style.insert(key.clone(), value.clone());
             self.standing.text_mut().and_then(|text| text.params.as_object_mut()?.shift_remove(key));
         }
+        if params[NOTICE_DURATION].is_number() && given(params).count() == 1 {
+            return;
+        }
         if self.front.layer == Layer::Base {
             self.front.reading = Reading::default();
             self.standing.redraw_text();
@@ -130,6 +135,7 @@ impl Screen {
         let brightness = Standard::Brightness.name();
         if command.target.is_none() && command.ends.iter().any(|root| is_within(brightness, root)) {
             self.display.shift_remove(brightness);
+            self.polled.shift_remove(brightness);
         }
         self.is_unsaved = true;
         if command.fills_screen() {
@@ -208,4 +214,9 @@ impl Screen {
 
 fn given(params: &Value) -> impl Iterator<Item = (&String, &Value)> {
     params.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+}
+
+/// The keys of a style that are parameters of `text`.
+fn for_text(style: &Map<String, Value>) -> impl Iterator<Item = (&String, &Value)> {
+    style.iter().filter(|(key, value)| *key != NOTICE_DURATION && !value.is_null())
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::support::{Client, Site};
+use crate::support::{Client, Site, free_port};
 
 const AGENT: &str = "homeassistant/device/display2mqtt--lobby/config";
 const SIGN: &str = "homeassistant/device/display2mqtt--lobby--sign/config";
@@ -34,15 +34,16 @@ fn restart(site: &mut Site, from: &str, to: &str) {
 #[test]
 #[ignore = "needs Mosquitto"]
 fn every_device_is_announced_under_the_agent_with_what_it_can_do() {
-    let site = Site::builder().five_devices().start();
+    let web = format!("[web]\nlisten = '127.0.0.1:{}'\nurl = 'https://example.org/signs/'", free_port());
+    let site = Site::builder().five_devices().toml("[homeassistant]\npreview = true").toml(&web).start();
     let agent = announced(&site, AGENT);
     let mut unique_ids = BTreeSet::new();
     for (device, has, lacks) in [
-        ("sign", "notify--speak", "image--preview"),
+        ("sign", "light--light", "number--program"),
         ("wall", "select--input_a_source", "text--text"),
         ("caption", "switch--power", "notify--speak"),
-        ("ticker", "number--program", "number--brightness"),
-        ("lcd", "button--clear", "number--program"),
+        ("ticker", "select--color", "light--light"),
+        ("lcd", "button--dismiss", "switch--scroll"),
     ] {
         let message = announced(&site, &SIGN.replace("sign", device));
         let components = message["components"].as_object().unwrap();
@@ -51,7 +52,11 @@ fn every_device_is_announced_under_the_agent_with_what_it_can_do() {
         let topics = ["availability".into(), format!("{device}/availability")];
         assert_eq!(message["availability"], json!(topics.map(|topic| json!({"topic": Site::topic(&topic)}))));
         assert_eq!(message["availability_mode"], "all");
+        assert_eq!(message["device"]["configuration_url"], format!("https://example.org/signs/#/displays/{device}"));
+        let enabled = components.values().filter(|component| component["enabled_by_default"] != false);
+        assert!(enabled.count() <= 12, "{message}");
         for component in components.values() {
+            assert!(component["icon"].is_string() || component["device_class"].is_string(), "{component}");
             assert!(unique_ids.insert(component["unique_id"].as_str().unwrap().to_owned()), "{component}");
         }
     }
@@ -70,6 +75,21 @@ fn the_announced_topics_and_payloads_work_the_device() {
     site.client.until(&field("text--text", "state_topic"), |state| state["text"] == typed);
     site.client.publish(&field("switch--power", "command_topic"), field("switch--power", "payload_off"));
     site.line("sign").until(0, |state| state["power"] == false);
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_panel_of_one_colour_loses_the_lights_colour_and_a_success_clears_the_last_error() {
+    let site = Site::builder().alone("sign", "fontcard", "allow = ['maintenance']").start();
+    assert!(announced(&site, SIGN)["components"]["light--light"]["rgb_command_topic"].is_string());
+    site.command("sign", "brightness", 140);
+    site.until("sign/state/diagnostics", |state| state["last_error"] != "");
+    let mut panel = site.deliver("sign", "get_panel", "")["data"].take();
+    site.until("sign/state/diagnostics", |state| state["last_error"] == "");
+
+    panel["colors"] = "mono".into();
+    site.deliver("sign", "set_panel", panel);
+    site.client.until(SIGN, |message| message["components"]["light--light"]["rgb_command_topic"].is_null());
 }
 
 #[test]

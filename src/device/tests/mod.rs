@@ -1,5 +1,6 @@
 //! The bus with simulated devices, in virtual time.
 
+mod controls;
 mod covered;
 mod layout;
 mod life;

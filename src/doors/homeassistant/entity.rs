@@ -2,12 +2,11 @@
 
 use serde_json::{Value, json};
 
+use super::icons::icon;
 use crate::broker::Topics;
 use crate::protocol::PropertyKind::{Action, Choice, Flag, Message, Number, Text};
 use crate::protocol::{Property, PropertyKind, Writer};
 
-/// Home Assistant logs an error for a longer state.
-const LONGEST_STATE: usize = 255;
 /// As JSON, the typed text can be neither a parameter nor broken, whatever it holds.
 const TYPED_TEXT: &str = "{{ value | tojson }}";
 
@@ -28,8 +27,16 @@ pub(super) fn of(property: &Property, topics: &Topics, device: &str) -> Option<V
         && let Some(state) = state_of_v(property)
     {
         entity["state_topic"] = topics.state(device, reader.group).into();
-        entity["value_template"] = ["{% set v = ", &lookup(&reader.pointer), " %}{{ ", &state, " }}"].concat().into();
+        entity["value_template"] = value_template(&reader.pointer, &state).into();
     }
+    if let Some(longest) = property.longest {
+        entity["max"] = longest.into();
+    }
+    // The other classes bring an icon of their own.
+    if entity["device_class"].as_str().is_none_or(|class| class == "enum") {
+        entity["icon"] = icon(property).into();
+    }
+    entity["enabled_by_default"] = property.is_everyday.into();
     if let Number { unit: Some(unit), .. } = property.kind {
         entity["unit_of_measurement"] = unit.into();
     }
@@ -37,6 +44,11 @@ pub(super) fn of(property: &Property, topics: &Topics, device: &str) -> Option<V
         entity["entity_category"] = "diagnostic".into();
     }
     Some(entity)
+}
+
+/// A template that finds `v` in a state group, and makes this expression of it.
+pub(super) fn value_template(pointer: &str, expression: &str) -> String {
+    ["{% set v = ", &lookup(pointer), " %}{{ ", expression, " }}"].concat()
 }
 
 fn control(kind: &PropertyKind, writer: &Writer) -> Value {
@@ -53,8 +65,8 @@ fn control(kind: &PropertyKind, writer: &Writer) -> Value {
             let (min, max) = range.unwrap_or((i32::MIN.into(), i32::MAX.into()));
             let command = template("{{ value | round | int }}");
             let mut number = json!({"platform": "number", "min": min, "max": max, "command_template": command});
-            // A slider suits a level, but not the number of a program or a mode.
-            number["mode"] = if matches!(kind, Number { unit: Some(_), .. }) { "auto" } else { "box" }.into();
+            // A slider suits a level, but not a duration, or the number of a program or a mode.
+            number["mode"] = if matches!(kind, Number { unit: Some("%"), .. }) { "auto" } else { "box" }.into();
             number
         }
         Flag => json!({
@@ -84,10 +96,14 @@ fn sensor(kind: &PropertyKind) -> Option<Value> {
 /// The Jinja expression that makes a state of `v`. What the entity would log an error for becomes
 /// `none`, which it shows as unknown.
 fn state_of_v(property: &Property) -> Option<String> {
+    // Home Assistant logs an error for a longer state.
+    let longest = property.longest.unwrap_or(Property::LONGEST_TEXT);
     Some(match &property.kind {
         // A text entity has no payload for unknown, and would show the word None.
-        Text if property.write.is_some() => format!("'' if v is none else (v | string)[:{LONGEST_STATE}]"),
-        Text => format!("none if v is none else (v | string)[:{LONGEST_STATE}]"),
+        Text if property.write.is_some() => format!("'' if v is none else (v | string)[:{longest}]"),
+        Text => {
+            format!("none if v is none else (v | string if v is string or v is number else v | join(' '))[:{longest}]")
+        }
         Flag => "none if v is none else 'ON' if v else 'OFF'".into(),
         Number { range: Some((min, max)), .. } => format!("v if v is number and {min} <= v <= {max} else none"),
         Number { range: None, .. } => "v if v is number else none".into(),
@@ -151,5 +167,14 @@ mod tests {
         assert_eq!(state(Number { range: Some((1, 9)), unit: None }, json!(10)), "None");
         assert_eq!(state(Choice(vec!["x".into()]), json!("y")), "None");
         assert_eq!(state(Text, json!("字".repeat(300))), "字".repeat(255));
+    }
+
+    #[test]
+    fn a_text_is_held_to_its_devices_limit_and_lines_read_as_one() {
+        let text = Property::new("key", "Label", Text).read("group", "/a");
+        let entity = |property: &Property| of(property, &Topics::new("prefix", "agent"), "device").unwrap();
+        assert_eq!(state(&entity(&text), Some(json!({"a": ["Gate 4", "open"]}))), "Gate 4 open");
+        let limited = entity(&Property { longest: Some(4), ..text.write("set", "to") });
+        assert_eq!((&limited["max"], &*state(&limited, Some(json!({"a": "Gate 4"})))), (&json!(4), "Gate"));
     }
 }

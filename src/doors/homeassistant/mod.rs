@@ -5,6 +5,8 @@
 mod announced;
 mod discovery;
 mod entity;
+mod icons;
+mod light;
 mod pictures;
 
 use std::cell::RefCell;
@@ -16,6 +18,7 @@ use crate::broker::client::{Message, Qos};
 use crate::broker::{Session, SessionEvent, Subscription, Watcher};
 use crate::config::Config;
 use crate::hub::{Event, Hub, Listener, calling};
+use crate::protocol::standard::CONTROLS;
 use announced::Announced;
 use discovery::Discovery;
 use pictures::Pictures;
@@ -33,7 +36,7 @@ impl Door for HomeAssistantDoor {
         let settings = config.homeassistant.as_ref();
         let (session, topics) = &shared.broker(&config.mqtt);
         let pictures = settings.and_then(|settings| settings.preview_interval).map(|pace| (shared.previews(), pace));
-        let hub = &shared.hub;
+        let (hub, web) = (&shared.hub, config.web.as_ref());
         let announcer = Rc::new_cyclic(|this: &Weak<Announcer>| {
             let birth_topics: BTreeSet<_> = settings
                 .iter()
@@ -43,9 +46,10 @@ impl Door for HomeAssistantDoor {
             Announcer {
                 hub: hub.clone(),
                 session: session.clone(),
-                discovery: settings.map(|settings| Discovery::new(settings, topics, hub.agent_id())),
+                discovery: settings.map(|settings| Discovery::new(settings, topics, hub.agent_id(), web)),
                 pictures: pictures.map(|(previews, interval)| Pictures::new(session, topics, previews, interval)),
                 announced: RefCell::new(Announced::load(hub)),
+                in_color: RefCell::default(),
                 _held: (
                     hub.listen(calling(this, Announcer::hub_event)),
                     session.watch(calling(this, Announcer::session_event)),
@@ -58,7 +62,7 @@ impl Door for HomeAssistantDoor {
     }
 
     fn is_outdated(old: &Config, new: &Config) -> bool {
-        old.mqtt != new.mqtt || old.homeassistant != new.homeassistant
+        old.mqtt != new.mqtt || old.homeassistant != new.homeassistant || old.web != new.web
     }
 }
 
@@ -68,6 +72,8 @@ struct Announcer {
     discovery: Option<Discovery>,
     pictures: Option<Pictures>,
     announced: RefCell<Announced>,
+    /// The devices that were announced with colours.
+    in_color: RefCell<BTreeSet<String>>,
     _held: (Listener, Watcher, Vec<Subscription>),
 }
 
@@ -75,10 +81,15 @@ impl Announcer {
     fn hub_event(self: &Rc<Self>, event: &Event) {
         match (event, &self.pictures) {
             (Event::Reconfigured, _) => self.announce(),
+            (Event::State { device, group: CONTROLS, .. }, _) if self.has_other_colors(device) => self.announce(),
             (Event::Traffic { device, traffic }, Some(pictures)) if !traffic.is_poll => pictures.touch(device),
             (Event::Availability { device, .. }, Some(pictures)) => pictures.touch(device),
             _ => {}
         }
+    }
+
+    fn has_other_colors(&self, device: &str) -> bool {
+        self.hub.device(device).is_some_and(|view| self.in_color.borrow().contains(device) != light::has_colors(&view))
     }
 
     fn session_event(self: &Rc<Self>, event: &SessionEvent) {
@@ -96,6 +107,8 @@ impl Announcer {
 
     fn announce(&self) {
         let devices = self.hub.devices();
+        self.in_color
+            .replace(devices.iter().filter(|view| light::has_colors(view)).map(|view| view.name.clone()).collect());
         let messages = self.discovery.as_ref().map(|discovery| discovery.messages(&devices));
         let pictures = self.pictures.as_ref().map(|pictures| pictures.follow(&devices));
         let retained = self.announced.borrow_mut().update(messages.unwrap_or_default(), pictures.unwrap_or_default());

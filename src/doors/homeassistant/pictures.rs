@@ -88,6 +88,7 @@ pub(super) fn entity(topics: &Topics, device: &str) -> Value {
     json!({
         "platform": "image",
         "name": "Preview",
+        "icon": "mdi:image-outline",
         "image_topic": topics.preview(device),
         "content_type": "image/png",
         "availability": [{"topic": topics.availability()}],

@@ -20,6 +20,9 @@ pub fn read(property: &Property, state: &State) -> Option<Datum> {
         PropertyKind::Text | PropertyKind::Choice(_) => match value? {
             Value::Null => None,
             Value::String(text) => Some(Datum::String(text.clone())),
+            Value::Array(lines) => {
+                Some(Datum::String(lines.iter().filter_map(Value::as_str).collect::<Vec<_>>().join("\n")))
+            }
             other => Some(Datum::String(other.to_string())),
         },
     }

@@ -1,39 +1,46 @@
 //! A command over HTTP: its payload in, its result out.
 
-use std::pin::pin;
 use std::time::Duration;
 
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::StatusCode;
 use hyper::body::{Body, Incoming};
+use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 
 use super::answer::{self, Answer, Refusal};
 use super::hub_handle::HubHandle;
 use super::server::{Lease, READ_TIME};
 use crate::hub::{RawCommand, Report};
 use crate::protocol::Code;
-use crate::protocol::payload::{MAX_BULKY_BYTES, MAX_BYTES};
+use crate::protocol::payload::MAX_BYTES;
 
 /// How many payloads that may be a file are read at once.
 pub const MAX_UPLOADS: usize = 2;
 /// A 2 MB font takes over half an hour at 9600 baud.
 const RESULT_TIME: Duration = Duration::from_secs(3600);
 
-pub async fn read_payload(body: Incoming, uploads: &Semaphore) -> Result<Vec<u8>, Refusal> {
+/// A request of the page's own, which is JSON of at most `limit` bytes.
+pub async fn read_json<T: DeserializeOwned>(body: Incoming, limit: usize, uploads: &Semaphore) -> Result<T, Refusal> {
+    serde_json::from_slice(&read_payload(body, limit, uploads).await?).map_err(|error| {
+        Refusal::new(StatusCode::BAD_REQUEST, "invalid_payload", format!("the payload is not valid: {error}"))
+    })
+}
+
+pub async fn read_payload(body: Incoming, limit: usize, uploads: &Semaphore) -> Result<Vec<u8>, Refusal> {
     let too_large = || {
-        let message = format!("a payload has at most {MAX_BULKY_BYTES} bytes");
+        let message = format!("a payload has at most {limit} bytes");
         Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_payload", message)
     };
     let size = body.size_hint();
-    if size.lower() > MAX_BULKY_BYTES as u64 {
+    if size.lower() > limit as u64 {
         return Err(too_large());
     }
     let is_small = size.upper().is_some_and(|most| most <= MAX_BYTES as u64);
     let reading = async {
         let _place = if is_small { None } else { uploads.acquire().await.ok() };
-        Limited::new(body, MAX_BULKY_BYTES).collect().await
+        Limited::new(body, limit).collect().await
     };
     let broken = |status, why: String| Refusal::new(status, "invalid_payload", format!("the payload {why}"));
     match timeout(READ_TIME, reading).await {
@@ -45,14 +52,10 @@ pub async fn read_payload(body: Incoming, uploads: &Semaphore) -> Result<Vec<u8>
 }
 
 pub async fn run(handle: &HubHandle, raw: RawCommand, lease: &Lease) -> Result<Answer, Refusal> {
-    let mut result = pin!(handle.call(raw).await.ok_or_else(Refusal::stopping)?);
-    let deadline = Instant::now() + RESULT_TIME;
-    while Instant::now() < deadline {
-        lease.renew();
-        if let Ok(report) = timeout(Lease::RENEWAL, &mut result).await {
-            let report = report.ok_or_else(Refusal::stopping)?;
-            return Ok(answer::json(status_of(&report), &serde_json::json!(report)));
-        }
+    let result = handle.call(raw).await.ok_or_else(Refusal::stopping)?;
+    if let Ok(report) = timeout(RESULT_TIME, lease.during(result)).await {
+        let report = report.ok_or_else(Refusal::stopping)?;
+        return Ok(answer::json(status_of(&report), &serde_json::json!(report)));
     }
     let message = "the command has no result yet; it stays queued, and its result will be published";
     Err(Refusal::new(StatusCode::GATEWAY_TIMEOUT, "pending", message))

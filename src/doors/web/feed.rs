@@ -14,7 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, broadcast};
 use tokio::time::timeout;
 
 use super::answer::{self, Answer, Refusal};
-use super::hub_handle::{HubHandle, News};
+use super::hub_handle::{Agent, HubHandle, News};
 use super::server::Lease;
 use crate::hub::Traffic;
 use crate::port::Ending;
@@ -22,20 +22,33 @@ use crate::protocol::{DeviceType, to_hex};
 
 pub const MAX_FEEDS: usize = 16;
 
+/// What the page needs to know of the configuration.
+#[derive(Clone)]
+pub struct About {
+    pub prefix: String,
+    pub has_admin: bool,
+}
+
 struct Feed {
+    about: About,
     news: broadcast::Receiver<Arc<News>>,
     lease: Lease,
     _place: OwnedSemaphorePermit,
 }
 
-pub async fn open(handle: &HubHandle, places: &Arc<Semaphore>, lease: &Lease) -> Result<Answer, Refusal> {
+pub async fn open(
+    handle: &HubHandle,
+    about: &About,
+    places: &Arc<Semaphore>,
+    lease: &Lease,
+) -> Result<Answer, Refusal> {
     let place = places.clone().try_acquire_owned().map_err(|_| {
         let message = format!("{MAX_FEEDS} pages are following this agent, which is the limit");
         Refusal::new(StatusCode::SERVICE_UNAVAILABLE, "busy", message)
     })?;
     let (agent, news) = handle.subscribe().await.ok_or_else(Refusal::stopping)?;
-    let feed = Feed { news, lease: lease.clone(), _place: place };
-    let events = stream::iter([event(&News::Agent(agent))]).chain(stream::unfold(feed, Feed::next));
+    let feed = Feed { about: about.clone(), news, lease: lease.clone(), _place: place };
+    let events = stream::iter([event(&News::Agent(agent), about)]).chain(stream::unfold(feed, Feed::next));
     let body = StreamBody::new(events.map(|event| Ok(Frame::data(Bytes::from(event)))));
     let mut answer = answer::streaming("text/event-stream", body.boxed_unsync());
     // Or nginx holds the events back.
@@ -49,7 +62,7 @@ impl Feed {
     async fn next(mut self) -> Option<(String, Feed)> {
         self.lease.renew();
         let text = match timeout(Lease::RENEWAL, self.news.recv()).await {
-            Ok(news) => event(&*news.ok()?),
+            Ok(news) => event(&*news.ok()?, &self.about),
             Err(_) => ": still here\n\n".into(),
         };
         Some((text, self))
@@ -57,12 +70,9 @@ impl Feed {
 }
 
 /// JSON has no bare line break, so no text in it can end the event.
-fn event(news: &News) -> String {
+fn event(news: &News, about: &About) -> String {
     let (name, data) = match news {
-        News::Agent(agent) => {
-            let (version, devices) = (env!("CARGO_PKG_VERSION"), agent.describe_devices());
-            ("agent", json!({"id": agent.id, "version": version, "health": agent.health, "devices": devices}))
-        }
+        News::Agent(agent) => ("agent", describe(agent, about)),
         News::Health(health) => ("health", json!(health)),
         News::Result(report) => ("result", json!(report)),
         News::State { device, group, value } => ("state", json!({"device": device, "group": group, "value": value})),
@@ -70,6 +80,17 @@ fn event(news: &News) -> String {
         News::Traffic { device, kind, at, traffic } => ("traffic", exchange(device, kind, *at, traffic)),
     };
     format!("event: {name}\ndata: {data}\n\n")
+}
+
+fn describe(agent: &Agent, about: &About) -> Value {
+    json!({
+        "id": agent.id,
+        "version": env!("CARGO_PKG_VERSION"),
+        "prefix": about.prefix,
+        "admin": about.has_admin,
+        "health": agent.health,
+        "devices": agent.describe_devices(),
+    })
 }
 
 fn exchange(device: &str, kind: &DeviceType, at: Timestamp, traffic: &Traffic) -> Value {

@@ -80,7 +80,7 @@ mod tests {
 
     fn guard() -> Guard {
         let (token, hosts) = (Some(Secret::new("s3cret".into())), vec!["signs.example.org".into()]);
-        Guard::new(&config::Web { listen: ([127, 0, 0, 1], 8484).into(), token, hosts })
+        Guard::new(&config::Web { listen: ([127, 0, 0, 1], 8484).into(), token, hosts, url: None, admin: false })
     }
 
     fn request(method: &str, headers: &[(&str, &str)]) -> Parts {

@@ -2,14 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use jiff::Timestamp;
 use serde_json::{Value, json};
 use tokio::sync::{broadcast, mpsc, oneshot};
 
 use crate::config;
-use crate::hub::{DeviceView, Event, Health, Hub, Listener, RawCommand, Report, Traffic};
-use crate::protocol::DeviceType;
+use crate::hub::{DeviceView, Event, Health, Hub, Listener, Loan, RawCommand, Report, Traffic, moment};
+use crate::preview::KnownDevice;
+use crate::protocol::{DeviceType, Property, PropertyKind};
+use crate::screen::Screen;
 
 /// How many items a browser may fall behind before it is dropped.
 const NEWS_BACKLOG: usize = 512;
@@ -43,6 +46,8 @@ pub struct Device {
     address: u32,
     online: Option<bool>,
     state: BTreeMap<&'static str, Value>,
+    /// The everyday ones.
+    properties: Vec<Property>,
 }
 
 impl HubHandle {
@@ -86,6 +91,27 @@ impl HubHandle {
     pub async fn device(&self, name: &str) -> Option<Device> {
         let name = name.to_owned();
         self.ask(move |hub| hub.device(&name).map(Device::from)).await?
+    }
+
+    /// The device's pages, notices and style.
+    pub async fn content(&self, name: &str) -> Option<Value> {
+        let name = name.to_owned();
+        self.ask(move |hub| hub.with_screen(&name, |screen| screen.summary(Instant::now()))).await?
+    }
+
+    /// `answers` are the device's, as the previews have overheard them.
+    pub async fn known_device(&self, name: &str, answers: Vec<Vec<u8>>) -> Option<KnownDevice> {
+        let name = name.to_owned();
+        let known = move |hub: &Hub| {
+            let (view, (scope, style)) = (hub.device(&name)?, hub.with_screen(&name, Screen::defaults)?);
+            Some(KnownDevice { config: view.config, address: view.address, scope, style, answers, moment: moment() })
+        };
+        self.ask(known).await?
+    }
+
+    pub async fn lend_port(&self, name: &str) -> Option<Loan> {
+        let name = name.to_owned();
+        self.ask(move |hub| hub.lend_port(&name)).await?
     }
 
     /// Hands a command over, and yields what will yield its result.
@@ -132,8 +158,9 @@ impl Agent {
 }
 
 impl From<DeviceView> for Device {
-    fn from(DeviceView { name, config, address, online, state, .. }: DeviceView) -> Self {
-        Device { name, config, address, online, state }
+    fn from(DeviceView { name, config, address, online, state, properties, .. }: DeviceView) -> Self {
+        let properties = properties.iter().filter(|property| property.is_everyday).cloned().collect();
+        Device { name, config, address, online, state, properties }
     }
 }
 
@@ -155,6 +182,26 @@ impl Device {
             "online": self.online,
             "state": self.state,
             "commands": Vec::from_iter(self.kind().commands().iter().map(|entry| entry.spec.name)),
+            "settings": self.config.settings,
+            "values": self.config.value_names(),
+            "controls": Value::Object(self.properties.iter().map(control).collect()),
         })
     }
+}
+
+/// A property under its key: what it can be, where its value stands, and the command that sets it.
+fn control(property: &Property) -> (String, Value) {
+    let mut control = json!({"label": property.label});
+    match &property.kind {
+        PropertyKind::Choice(options) => control["options"] = json!(options),
+        PropertyKind::Number { range: Some(range), .. } => control["range"] = json!(range),
+        _ => {}
+    }
+    if let Some(read) = &property.read {
+        control["read"] = json!({"group": read.group, "pointer": read.pointer});
+    }
+    if let Some(write) = &property.write {
+        control["write"] = json!({"command": write.command, "parameter": write.parameter, "fixed": write.fixed});
+    }
+    (property.key.clone(), control)
 }

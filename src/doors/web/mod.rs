@@ -3,14 +3,17 @@
 //! The server has a thread of its own, so that neither a browser nor a large answer holds up a
 //! port. It reaches the hub through the [`HubHandle`].
 
+mod admin;
 mod answer;
 mod command;
+mod drafts;
 mod feed;
 mod guard;
 mod hub_handle;
 mod metrics;
 mod page;
 mod routes;
+mod scan;
 mod server;
 
 use std::io;
@@ -33,11 +36,13 @@ pub struct WebDoor {
 impl Door for WebDoor {
     fn open(shared: &mut Shared, config: &Config) -> anyhow::Result<Option<Self>> {
         let Some(settings) = &config.web else { return Ok(None) };
-        listen(shared, settings).map(Some).with_context(|| format!("web.listen: can't listen on {}", settings.listen))
+        listen(shared, settings, &config.mqtt.prefix)
+            .map(Some)
+            .with_context(|| format!("web.listen: can't listen on {}", settings.listen))
     }
 
     fn is_outdated(old: &Config, new: &Config) -> bool {
-        old.web != new.web
+        old.web != new.web || old.mqtt.prefix != new.mqtt.prefix
     }
 
     /// Waits for the address to be free, since the door's successor may want it.
@@ -51,12 +56,14 @@ impl Door for WebDoor {
     }
 }
 
-fn listen(shared: &mut Shared, settings: &config::Web) -> io::Result<WebDoor> {
+fn listen(shared: &mut Shared, settings: &config::Web, prefix: &str) -> io::Result<WebDoor> {
     let socket = std::net::TcpListener::bind(settings.listen)?;
     socket.set_nonblocking(true)?;
     let address = socket.local_addr()?;
     let (handle, listener) = HubHandle::open(&shared.hub);
-    let site = routes::Site::new(handle, shared.previews().renderer(), guard::Guard::new(settings));
+    let admin = settings.admin.then(|| admin::Admin::new(shared.config.subscribe(), shared.edits.clone()));
+    let about = feed::About { prefix: prefix.into(), has_admin: settings.admin };
+    let site = routes::Site::new(handle, shared.previews().renderer(), guard::Guard::new(settings), admin, about);
     let ((keep_running, stopped), (has_ended, ended)) = (oneshot::channel(), oneshot::channel());
     std::thread::Builder::new().name("web".into()).spawn(move || {
         if let Err(error) = server::run(socket, site, stopped) {

@@ -10,13 +10,16 @@ use hyper::{Method, Request, StatusCode};
 use percent_encoding::percent_decode_str;
 use tokio::sync::Semaphore;
 
+use super::admin::{self, Admin};
 use super::answer::{self, Answer, Refusal};
+use super::drafts::{self, Drafts};
 use super::guard::Guard;
 use super::hub_handle::{Device, HubHandle};
 use super::server::Lease;
 use super::{command, feed, metrics, page};
 use crate::hub::RawCommand;
 use crate::preview::Renderer;
+use crate::protocol::payload::MAX_BULKY_BYTES;
 use crate::protocol::reference;
 use crate::schema::excerpt;
 
@@ -26,12 +29,15 @@ pub struct Site {
     guard: Guard,
     feeds: Arc<Semaphore>,
     uploads: Semaphore,
+    drafts: Drafts,
+    admin: Option<Admin>,
+    about: feed::About,
 }
 
 impl Site {
-    pub fn new(handle: HubHandle, renderer: Renderer, guard: Guard) -> Site {
+    pub fn new(handle: HubHandle, renderer: Renderer, guard: Guard, admin: Option<Admin>, about: feed::About) -> Site {
         let (feeds, uploads) = (Semaphore::new(feed::MAX_FEEDS).into(), Semaphore::new(command::MAX_UPLOADS));
-        Site { handle, renderer, guard, feeds, uploads }
+        Site { handle, renderer, guard, feeds, uploads, drafts: Drafts::new(), admin, about }
     }
 
     pub async fn answer(&self, request: Request<Incoming>, lease: &Lease) -> Answer {
@@ -52,26 +58,53 @@ impl Site {
         }
         Guard::check_origin(request)?;
         self.guard.check_token(request)?;
-        if let ["api", "devices", device, "cmd", command] = path[..] {
-            if request.method != Method::POST {
-                return Err(wrong_method("POST"));
+        match path[..] {
+            ["api", "devices", device, "cmd", command] => {
+                require_post(request)?;
+                let payload = command::read_payload(body, MAX_BULKY_BYTES, &self.uploads).await?;
+                command::run(&self.handle, RawCommand::new(device, command, payload), lease).await
             }
-            let payload = command::read_payload(body, &self.uploads).await?;
-            return command::run(&self.handle, RawCommand::new(device, command, payload), lease).await;
+            ["api", "devices", device, "draft"] => {
+                require_post(request)?;
+                let draft = command::read_json(body, drafts::MAX_BYTES, &self.uploads).await?;
+                let known = self.handle.known_device(device, self.renderer.answers(device)).await;
+                lease.during(self.drafts.draw(draft, known.ok_or_else(|| unknown_device(device))?)).await
+            }
+            ["api", "admin", action @ ("scan" | "edit")] => {
+                require_post(request)?;
+                let (admin, limit) = (self.admin()?, admin::MAX_BYTES);
+                let value = if action == "scan" {
+                    lease.during(admin.scan(command::read_json(body, limit, &self.uploads).await?, &self.handle)).await
+                } else {
+                    lease.during(admin.edit(command::read_json(body, limit, &self.uploads).await?)).await
+                };
+                Ok(answer::json(StatusCode::OK, &value?))
+            }
+            _ => {
+                require_get(request)?;
+                self.get(&path, request, lease).await
+            }
         }
-        require_get(request)?;
-        self.get(&path, request, lease).await
+    }
+
+    fn admin(&self) -> Result<&Admin, Refusal> {
+        let off = || Refusal::new(StatusCode::FORBIDDEN, "not_allowed", "this needs admin = true under [web]");
+        self.admin.as_ref().ok_or_else(off)
     }
 
     async fn get(&self, path: &[&str], request: &Parts, lease: &Lease) -> Result<Answer, Refusal> {
         let health = async || self.handle.health().await.ok_or_else(Refusal::stopping);
         let value = match *path {
             ["metrics"] => return Ok(answer::whole(metrics::CONTENT_TYPE, metrics::exposition(&health().await?))),
-            ["api", "events"] => return feed::open(&self.handle, &self.feeds, lease).await,
+            ["api", "events"] => return feed::open(&self.handle, &self.about, &self.feeds, lease).await,
             ["api", "health"] => serde_json::json!(health().await?),
             ["api", "devices"] => self.handle.agent().await.ok_or_else(Refusal::stopping)?.describe_devices(),
             ["api", "devices", name] => self.device(name).await?.describe(),
             ["api", "devices", name, "commands"] => reference::schemas(self.device(name).await?.kind()),
+            ["api", "devices", name, "content"] => {
+                self.handle.content(name).await.ok_or_else(|| unknown_device(name))?
+            }
+            ["api", "admin"] => self.admin()?.overview().await?,
             ["api", "devices", name, "preview.png"] => return self.preview(name, request).await,
             _ => {
                 let message = format!("there is nothing at {}", excerpt(request.uri.path()));
@@ -103,6 +136,10 @@ impl Site {
 
 fn require_get(request: &Parts) -> Result<(), Refusal> {
     if matches!(request.method, Method::GET | Method::HEAD) { Ok(()) } else { Err(wrong_method("GET, HEAD")) }
+}
+
+fn require_post(request: &Parts) -> Result<(), Refusal> {
+    if request.method == Method::POST { Ok(()) } else { Err(wrong_method("POST")) }
 }
 
 fn wrong_method(allowed: &'static str) -> Refusal {

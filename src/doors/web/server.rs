@@ -38,6 +38,17 @@ impl Lease {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now() + Lease::TERM;
     }
 
+    /// Keeps the connection for as long as the work takes.
+    pub async fn during<T>(&self, work: impl Future<Output = T>) -> T {
+        let mut work = std::pin::pin!(work);
+        loop {
+            self.renew();
+            if let Ok(done) = tokio::time::timeout(Lease::RENEWAL, &mut work).await {
+                return done;
+            }
+        }
+    }
+
     async fn expiry(&self) {
         let end = || *self.0.lock().unwrap_or_else(PoisonError::into_inner);
         while Instant::now() < end() {
@@ -48,11 +59,15 @@ impl Lease {
 
 /// Serves on this thread until `stopped` resolves, and then drops every connection.
 pub fn run(socket: std::net::TcpListener, site: Site, stopped: oneshot::Receiver<()>) -> io::Result<()> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let outcome = runtime.block_on(async {
         tokio::spawn(accept(TcpListener::from_std(socket)?, Arc::new(site)));
         stopped.await.ok();
         Ok(())
-    })
+    });
+    // A scan or a draft ends by itself, and must not keep the address from the door's successor.
+    runtime.shutdown_background();
+    outcome
 }
 
 async fn accept(socket: TcpListener, site: Arc<Site>) {

@@ -49,6 +49,9 @@ fn every_display_is_born_with_typed_metrics_and_takes_writes() {
         ("sign", json!(["brightness", "UINT8", 40]), json!(40)),
         ("sign", json!(["brightness", "DOUBLE", 50.0]), json!(50)),
         ("sign", json!(["brightness", null, 60]), json!(60)),
+        ("sign", json!(["color", "STRING", "green"]), json!("green")),
+        ("ticker", json!(["scroll", "BOOLEAN", true]), json!(true)),
+        ("sign", json!(["notice_duration_s", "INT32", 600]), json!(600)),
         ("sign", json!(["notify", "STRING", "Mind the gap"]), json!("")),
         ("ticker", json!(["clear", "BOOLEAN", true]), json!(false)),
         ("caption", json!(["power", "BOOLEAN", false]), json!(false)),
@@ -58,6 +61,10 @@ fn every_display_is_born_with_typed_metrics_and_takes_writes() {
         assert_eq!(host.write(device, metric.clone()), echo, "{metric}");
     }
     site.line("sign").shows(0, "Mind the gap");
+    host.holds("sign", "showing", "Mind the gap");
+    host.holds("sign", "showing_source", "notice");
+    assert_eq!(host.write("sign", json!(["dismiss", "BOOLEAN", true])), false);
+    host.holds("sign", "showing", "{Hi}");
     site.line("ticker").shows(0, "");
     site.deliver("lcd", "text", "by MQTT");
     host.holds("lcd", "text", "by MQTT");

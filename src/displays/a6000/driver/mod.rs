@@ -85,7 +85,10 @@ impl Driver for A6000 {
     }
 
     fn polls(&self) -> Vec<Poll> {
-        vec![Poll { command: status::GET_STATUS, cadence: Cadence::Often }]
+        vec![
+            Poll { command: status::GET_STATUS, cadence: Cadence::Often },
+            Poll { command: "get_picture", cadence: Cadence::Once },
+        ]
     }
 
     fn properties(&self) -> Vec<Property> {

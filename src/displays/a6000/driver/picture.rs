@@ -9,7 +9,7 @@ use super::A6000;
 use super::conversation::{Cx, Read, Write, complete, read, write};
 use super::values::{Ordinal, OutputCard, ensure};
 use super::windows::pack;
-use crate::protocol::standard::{BRIGHTNESS, Brightness};
+use crate::protocol::standard::{BRIGHTNESS, Brightness, CONTROLS};
 use crate::protocol::{Command, Error, Outcome, Spec};
 
 /// A value for each of a card's channels, under one for them all.
@@ -226,4 +226,12 @@ impl Read for GetPicture {
     const SPEC: Spec = Spec::query("get_picture");
     const SIZES: &[usize] = &[98];
     type Reply = Picture;
+
+    /// The brightest window stands for all, where they differ.
+    fn publish(picture: &Picture, cx: &Cx) {
+        let Levels { channel_1, channel_2, channel_3, channel_4, .. } = picture.multiwindow.brightness;
+        let level = u32::from(channel_1.max(channel_2).max(channel_3).max(channel_4).unwrap_or_default());
+        let full = u32::from(cx.driver().settings.full_brightness).max(1);
+        cx.set_state(CONTROLS, serde_json::json!({"brightness": ((level * 100 + full / 2) / full).min(100)}));
+    }
 }

@@ -10,7 +10,7 @@ use crate::protocol::{Property, PropertyKind};
 
 pub fn all() -> Vec<Property> {
     let mut properties = vec![
-        mode("mode", "Display mode", "multiwindow"),
+        mode("mode", "Display mode", "multiwindow").everyday(),
         mode("output_mode", "Output mode", "output"),
         Property::new("busy", "Busy", Flag).read(GROUP, "/busy"),
         Property::new("resolution", "Resolution", Text).read(GROUP, "/resolution").diagnostic(),
@@ -56,8 +56,8 @@ fn input(card: InputCard, label: &str) -> Vec<Property> {
     let sources = || Choice(card.reported_sources());
     let on_card = || json!({"card": card});
     let mut properties = vec![
-        own("source", "source", sources(), "source").write_with("select_input", "source", on_card()),
-        own("signal", "signal", Flag, "signal"),
+        own("source", "source", sources(), "source").write_with("select_input", "source", on_card()).everyday(),
+        own("signal", "signal", Flag, "signal").everyday(),
         presence(&card_name, label),
     ];
     if matches!(card, InputCard::A | InputCard::B) {

@@ -14,6 +14,7 @@ mod zones;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::protocol::color::Palette;
 use crate::protocol::standard::Clear;
 use crate::protocol::{
     Appearance, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Profile, Property, PropertyKind,
@@ -62,6 +63,8 @@ impl Driver for Eq2013 {
         has_network: true,
         readable_when_off: false,
     };
+    const COLORS: Option<Palette> = Some(directives::PALETTE);
+    const SCROLLS: bool = true;
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
         Ok(Eq2013 { settings, replies: profile.replies, panel: Default::default() })
@@ -91,7 +94,10 @@ impl Driver for Eq2013 {
     fn properties(&self) -> Vec<Property> {
         let number = PropertyKind::Number { range: Some((1, 99)), unit: None };
         vec![
-            Property::new("program", "Program", number).read("program", "/program").write("select_program", "program"),
+            Property::new("program", "Program", number)
+                .read("program", "/program")
+                .write("select_program", "program")
+                .everyday(),
             Property::new("next_program", "Next program", PropertyKind::Action).run("next_program"),
             Property::new("previous_program", "Previous program", PropertyKind::Action).run("previous_program"),
         ]

@@ -9,6 +9,7 @@ use super::frame::{BROADCAST, Frame, refusal};
 use super::lookup::if_understood;
 use super::request::Answer;
 use super::{Card, crc_check, power};
+use crate::protocol::standard::CONTROLS;
 use crate::protocol::{Code, Driver, Effect, Error, Exchange, Nature, Purpose};
 
 const POWER: u16 = 0x007A;
@@ -88,6 +89,7 @@ pub fn note_standby(cx: &Card, standby: bool) {
     let was = std::mem::replace(&mut cx.driver().standby, standby);
     cx.driver().standby_seen = Some(cx.now());
     cx.set_state("status", json!({"standby": standby}));
+    cx.set_state(CONTROLS, json!({"power": !standby}));
     if was && !standby {
         cx.driver().lose_screen();
         cx.emit(Effect::Restore);

@@ -54,6 +54,7 @@ use serde_json::json;
 use self::frame::{BROADCAST, Frame};
 use self::request::{Declared, Row};
 use crate::charset::Charset;
+use crate::protocol::color::Palette;
 use crate::protocol::standard::Brightness;
 use crate::protocol::{
     Appearance, Cadence, Cx, Decoded, DeviceType, Driver, Entry, Error, Exchange, Facts, Nature, Poll, Profile,
@@ -235,6 +236,8 @@ impl Driver for Fontcard {
         has_network: true,
         readable_when_off: false,
     };
+    const COLORS: Option<Palette> = Some(Palette::BASIC);
+    const SCROLLS: bool = true;
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
         if settings.width.is_some() != settings.height.is_some() {
@@ -283,6 +286,7 @@ impl Driver for Fontcard {
             polls.push(("get_flash_free", if is_doubted { Cadence::Every(lookup::REST) } else { Cadence::Often }));
             let inventories = ["list_zones", "list_fonts", "get_font", "list_images", "list_batches", "sync_offline"];
             polls.extend(inventories.map(|command| (command, Cadence::Once)));
+            polls.push(("get_panel", Cadence::Once));
             polls.extend(self.settings.set_clock.then_some(("sync_clock", Cadence::Every(clock::CHECK_INTERVAL))));
         }
         polls.into_iter().map(|(command, cadence)| Poll { command, cadence }).collect()

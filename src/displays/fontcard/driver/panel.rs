@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::Card;
 use super::fields::{Flag, is_set};
-use super::request::{Done, Hooks, requests};
+use super::request::{Answer, Done, Hooks, requests};
+use crate::protocol::color::{Color, Palette};
+use crate::protocol::standard::CONTROLS;
 use crate::protocol::{Error, Spec};
 
 requests! {
@@ -20,7 +22,7 @@ requests! {
     } = 0x0024, Spec::one_shot("set_default_panel").flash().maintenance() => Done, hooks;
 
     /// Reads the current panel wiring.
-    GetPanel {} = 0x0025, Spec::query("get_panel") => Panel;
+    GetPanel {} = 0x0025, Spec::query("get_panel") => Panel, hooks;
 
     /// Sets the panel wiring until the card restarts, which suits trying one out.
     SetPanel {
@@ -143,6 +145,15 @@ pub struct Panel {
 }
 
 impl Panel {
+    fn publish_colors(&self, cx: &Card) {
+        let palette = match self.colors {
+            Colors::Mono => Palette(&[Color::RED]),
+            Colors::Dual => Palette(&[Color::RED, Color::GREEN, Color::YELLOW]),
+            Colors::Full | Colors::Virtual => Palette::BASIC,
+        };
+        cx.set_state(CONTROLS, serde_json::json!({"colors": palette.names()}));
+    }
+
     fn check(&self) -> Result<(), Error> {
         match (self.route == Route::Custom) == self.path.is_empty() {
             true => Err(Error::invalid("a custom route needs a path, and no other route takes one")),
@@ -157,8 +168,18 @@ impl Hooks for SetDefaultPanel {
     }
 }
 
+impl Hooks for GetPanel {
+    fn after(&self, cx: &Card, answer: Option<&Answer<Panel>>) {
+        answer.into_iter().for_each(|answer| answer.reply.publish_colors(cx));
+    }
+}
+
 impl Hooks for SetPanel {
     fn complete(&mut self, _: &Card) -> Result<(), Error> {
         self.panel.check()
+    }
+
+    fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
+        self.panel.publish_colors(cx);
     }
 }

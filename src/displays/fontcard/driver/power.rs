@@ -146,6 +146,7 @@ impl Command<Fontcard> for Brightness {
 fn note_brightness(cx: &Card, level: u16) {
     cx.driver().brightness = Some(level);
     cx.set_state("status", json!({"brightness_level": level, "brightness_percent": percent_of(level)}));
+    cx.set_state(standard::CONTROLS, json!({"brightness": percent_of(level)}));
 }
 
 impl Hooks for SetBrightness {

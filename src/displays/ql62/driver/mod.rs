@@ -116,6 +116,7 @@ impl Driver for Ql62 {
         has_network: false,
         readable_when_off: false,
     };
+    const SCROLLS: bool = true;
 
     fn new(settings: Settings, profile: &Profile) -> Result<Self, String> {
         if profile.replies && profile.address == u32::from(BROADCAST) {

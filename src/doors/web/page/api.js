@@ -1,6 +1,10 @@
-// The agent's API. The token travels in a header and never in a cookie, so no other site can ride on it.
+// The agent's API, by relative paths, so that the page works under any prefix.
+// The token travels in a header and never in a cookie, so no other site can ride on it.
 
-const TOKEN = "display2mqtt-token";
+import { t } from "./words.js";
+
+/** Behind a proxy, several agents may share an origin under paths of their own. */
+const TOKEN = `display2mqtt-token${location.pathname.slice(1)}`;
 /** The agent speaks every 10 s, even with nothing to say. */
 const LONGEST_SILENCE_MS = 25000;
 
@@ -25,12 +29,16 @@ export function request(path, { headers, ...options } = {}) {
 }
 
 /** Throws the agent's reason for a refusal. */
-export async function get(path, options) {
+async function get(path, options) {
   const response = await request(path, options);
   if (response.ok) return response;
   const body = await response.json().catch(() => null);
   throw Object.assign(new Error(body?.error?.message ?? `HTTP ${response.status}`), { status: response.status });
 }
+
+export const getJson = async (path) => (await get(path)).json();
+
+export const post = async (path, value) => (await get(path, { method: "POST", body: JSON.stringify(value) })).json();
 
 /** Always yields something in the shape of a result. */
 export async function send(device, command, payload) {
@@ -38,7 +46,7 @@ export async function send(device, command, payload) {
     const response = await request(devicePath(device, "cmd", command), { method: "POST", body: JSON.stringify(payload) });
     return { command, status: response.status < 500 ? "rejected" : "unknown", ...(await response.json()) };
   } catch {
-    return { command, status: "unknown", error: { message: "the agent didn't answer; the command may have run" } };
+    return { command, status: "unknown", error: { message: t("The agent didn't answer; the command may have run.") } };
   }
 }
 

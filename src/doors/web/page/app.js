@@ -2,8 +2,11 @@
 
 import * as api from "./api.js";
 import { Card } from "./card.js";
-import { $, badge, el } from "./dom.js";
+import { setTopicRoot } from "./commands.js";
+import { $, announce, badge, problem } from "./dom.js";
+import { openSetup } from "./setup.js";
 import * as traffic from "./traffic.js";
+import { t, translateDocument } from "./words.js";
 
 const RETRY_MS = 1500;
 
@@ -12,15 +15,19 @@ let health = null;
 /** Why the feed is down, if it is. */
 let outage = null;
 let isLocked = false;
+let hasAdmin = false;
+/** The address that was last acted on. */
+let shownHash = null;
 /** Aborts the feed that is running. */
 let feed = null;
 
 const handlers = {
   agent(agent) {
-    outage = null;
+    [outage, hasAdmin] = [null, agent.admin];
+    setTopicRoot(agent);
     document.title = `${agent.id} · display2mqtt`;
     $("#agent-id").textContent = agent.id;
-    $("#agent-id").title = `version ${agent.version}`;
+    $("#agent-id").title = t("Version {version}", agent);
     showDevices(agent.devices);
     traffic.setDevices([...cards.keys()]);
     handlers.health(agent.health);
@@ -54,18 +61,13 @@ function showDevices(devices) {
     cards.set(device.name, card);
   }
   const elements = [...cards.values()].map((card) => card.element);
-  const shown = $("#displays").children;
-  if (!elements.length) {
-    $("#displays").replaceChildren(el("p", { className: "empty" }, "The configuration has no devices."));
-  } else if (elements.length !== shown.length || elements.some((element, index) => element !== shown[index])) {
-    $("#displays").replaceChildren(...elements);
+  const shown = $("#cards").children;
+  if (elements.length !== shown.length || elements.some((element, index) => element !== shown[index])) {
+    $("#cards").replaceChildren(...elements);
   }
-}
-
-/** Leaves a live region alone unless its words change, or a screen reader would repeat them. */
-function announce(region, children) {
-  const words = children.map((child) => child.textContent).join("");
-  if (region.textContent !== words) region.replaceChildren(...children);
+  $("#begin").hidden = cards.size > 0;
+  $("#begin-here").hidden = !hasAdmin;
+  $("#begin-in-file").hidden = hasAdmin;
 }
 
 function showStatus() {
@@ -73,38 +75,46 @@ function showStatus() {
   const badges = [];
   const problems = [];
   if (outage) {
-    badges.push(badge("agent unreachable", "bad"));
-    problems.push(`No connection to the agent (${outage}). Trying again…`);
+    badges.push(badge(t("agent unreachable"), "bad"));
+    problems.push(t("No connection to the agent ({cause}). Trying again…", { cause: outage }));
   } else if (health && !isLocked) {
     const online = Object.values(health.devices).filter((device) => device.online).length;
-    badges.push(badge(`${online} of ${cards.size} online`, online === cards.size ? "good" : "warn"));
-    badges.push(health.mqtt.connected ? badge("broker connected", "good") : badge("no broker", "bad"));
-    if (health.config_error) problems.push(`The configuration was not reloaded: ${health.config_error}`);
+    badges.push(cards.size > 0 && badge(t("{online} of {all} online", { online, all: cards.size }), online === cards.size ? "good" : "warn"));
+    badges.push(health.mqtt.connected ? badge(t("broker connected"), "good") : badge(t("no broker"), "bad"));
+    if (health.config_error) problems.push(t("The configuration was not reloaded: {cause}", { cause: health.config_error }));
     if (health.storage_error) problems.push(health.storage_error);
-    for (const [name, port] of Object.entries(health.ports)) {
-      if (port.error) problems.push(`Port ${name} is not open: ${port.error}`);
+    for (const [name, { error: cause }] of Object.entries(health.ports)) {
+      if (cause) problems.push(t("Port {name} is not open: {cause}", { name, cause }));
     }
   }
-  announce($("#summary"), badges);
-  announce($("#problems"), problems.map((problem) => el("p", { className: "problem" }, problem)));
+  announce($("#summary"), badges.filter(Boolean));
+  announce($("#problems"), problems.map((words) => problem(words)));
 }
 
+/** An address is `#/<view>`, or `#/displays/<device>`. The slash keeps the browser from scrolling by itself. */
 function showView() {
-  const view = location.hash === "#/traffic" ? "#/traffic" : "#/displays";
   const isOpen = !isLocked && health !== null;
+  if (isOpen && !location.hash && hasAdmin && !cards.size) history.replaceState(null, "", "#/setup");
+  const [, wanted, device] = location.hash.split("/");
+  const view = wanted === "traffic" || (wanted === "setup" && hasAdmin) ? wanted : "displays";
   for (const link of document.querySelectorAll("nav a")) {
-    link.ariaCurrent = link.hash === view ? "page" : null;
-    // The slash keeps the browser from scrolling to the section.
-    $(link.hash.replace("/", "")).hidden = !isOpen || link.hash !== view;
+    const own = link.hash.slice(2);
+    link.hidden = own === "setup" && !hasAdmin;
+    link.ariaCurrent = own === view ? "page" : null;
+    $(`#${own}`).hidden = !isOpen || own !== view;
   }
   $("nav").hidden = !isOpen;
   $("#sign-in").hidden = !isLocked;
   $("#sign-out").hidden = !isOpen || !api.token();
   traffic.draw();
+  if (!isOpen || shownHash === location.hash) return;
+  shownHash = location.hash;
+  if (view === "setup") openSetup();
+  [...cards.values()].find((card) => encodeURIComponent(card.device.name) === device)?.element.scrollIntoView();
 }
 
 function askForToken() {
-  $("#sign-in output").value = api.token() ? "The token is wrong." : "";
+  $("#sign-in output").value = api.token() ? t("The token is wrong.") : "";
   api.forgetToken();
   [isLocked, outage] = [true, null];
   $("#commands").close();
@@ -123,7 +133,7 @@ async function connect() {
   own.abort();
   if (feed !== own) return;
   if (error?.status === 401) return askForToken();
-  outage = error?.status ? error.message : "it doesn't answer";
+  outage = error?.status ? error.message : t("it doesn't answer");
   showStatus();
   setTimeout(() => feed === own && connect(), RETRY_MS);
 }
@@ -139,6 +149,9 @@ $("#sign-out").onclick = () => {
   api.forgetToken();
   location.reload();
 };
+// A file that misses its card would take the page's place.
+ondragover = ondrop = (event) => void (event.dataTransfer.types.includes("Files") && event.target.type !== "file" && event.preventDefault());
+translateDocument($("#language"));
 addEventListener("hashchange", showView);
 document.addEventListener("visibilitychange", connect);
 connect();

@@ -1,149 +1,139 @@
-// One device: its preview, its state, and the commands that most are after.
+// One device: what it shows, and the everyday controls that it has.
 
-import { send } from "./api.js";
+import * as api from "./api.js";
 import { openCommands } from "./commands.js";
-import { badge, el, outcome } from "./dom.js";
+import * as controls from "./controls.js";
+import { Details } from "./details.js";
+import { announce, badge, button, el, fill, hint, outcome } from "./dom.js";
+import { Draft } from "./draft.js";
+import { Editor } from "./editor.js";
+import { STANDING } from "./message.js";
+import { paced } from "./pace.js";
+import { Pages } from "./pages.js";
+import { Picture, canShowPictures } from "./picture.js";
 import { Preview } from "./preview.js";
+import { t } from "./words.js";
+
+/** Between two looks at what others have sent. */
+const CONTENT_REST_MS = 1000;
+/** How the warning begins with which the agent takes a command for a display that is away. */
+const KEPT = "it is kept";
 
 export class Card {
-  #about = el("p", { className: "hint" });
+  /** The pages, the notices and the style, as the agent last told them. */
+  content = { pages: [], sent: [], notices: [], style: {} };
   #availability = el("span");
+  #notice = el("div", { className: "notice", ariaLive: "polite" });
   #result = el("div", { className: "last", role: "status" });
-  #counters = el("span", { className: "hint" });
   #advice = el("p", { className: "problem", hidden: true });
-  #state = el("div", { className: "state", tabIndex: 0 });
-  #details = el("details", { ontoggle: () => this.#drawState() });
-  #brightness = el("input", { type: "range", min: 0, max: 100 });
-  #percent = el("span", { className: "percent" });
-  #power = [true, false].map((on) => el("button", { onclick: () => this.#send("power", { on }) }, on ? "On" : "Off"));
+  #details = new Details(this);
+  #pages = new Pages(this);
+  #controls;
+  #refreshContent = paced(() => this.fetchContent(), CONTENT_REST_MS);
+  /** Counts the requests for the content, and names the newest that has been answered. */
+  #asked = 0;
+  #answered = 0;
 
   constructor(device) {
     this.device = device;
     this.preview = new Preview(device.name);
-    this.#details.append(el("summary", {}, "State", this.#counters), this.#state);
-    const title = el("div", {}, el("h2", {}, device.name), this.#about);
+    this.draft = new Draft(device.name);
+    this.editor = device.controls.text && new Editor(this);
+    const picture = canShowPictures(device) && new Picture(this);
+    const levels = [...controls.selectors(this), ...(device.controls.brightness ? [controls.brightness(this)] : [])];
+    const power = device.controls.power && controls.power(this);
+    this.#controls = power ? [...levels, power] : levels;
+    const tools = [
+      power?.element,
+      picture && picture.chooser,
+      device.controls.clear && button(t("Clear"), () => this.#clear()),
+      button(t("More…"), () => openCommands(this.device), { className: "quiet more", title: t("Every command of this device") }),
+    ];
+    const rows = levels.map(({ element }) => element);
     this.element = el(
       "article",
       { className: "card panel", ariaLabel: device.name },
-      el("header", {}, title, this.#availability),
-      el("div", { className: "screen" }, this.preview.canvas),
-      this.#can("text") && this.#textBox(),
-      this.#controls(),
-      this.#advice,
-      this.#result,
-      this.#details,
+      el("header", {}, el("div", {}, el("h2", {}, device.name), hint(t(device.title))), this.#availability),
+      el("div", { className: "screen" }, this.preview.canvas, this.draft.element),
+      [this.#notice, picture?.element, this.editor?.element, this.draft.remarks],
+      // The result stands under what most often causes one.
+      this.editor ? [this.#result, this.#pages.element, rows] : [rows, this.#result],
+      [el("div", { className: "row tools" }, tools), this.#advice, this.#details.element],
     );
+    if (picture) picture.acceptDrops(this.element);
   }
 
-  #can(command) {
-    return this.device.commands.includes(command);
+  /** Tells whether the agent has taken the command, so that there is no need to send it again. */
+  async send(command, payload) {
+    const result = await api.send(this.device.name, command, payload);
+    this.showResult(result);
+    await this.fetchContent();
+    return !result.error || Boolean(result.warnings?.some((warning) => warning.startsWith(KEPT)));
   }
 
-  async #send(command, payload) {
-    this.showResult(await send(this.device.name, command, payload));
+  #clear() {
+    const hasList = this.content.sent.some((page) => page !== STANDING);
+    if (!hasList || confirm(t("This also deletes the list of {name}. Clear it?", this.device))) this.send("clear", {});
   }
 
-  #textBox() {
-    const text = el("textarea", { rows: 1, placeholder: "Text to show", ariaLabel: `Text for ${this.device.name}` });
-    const form = el("form", { className: "row" }, text, el("button", { className: "primary" }, "Send"));
-    text.enterKeyHint = "send";
-    text.onkeydown = (event) => {
-      // Enter also ends the typing of a Chinese character.
-      if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
-      event.preventDefault();
-      form.requestSubmit();
-    };
-    form.onsubmit = (event) => {
-      event.preventDefault();
-      if (text.value) this.#send("text", { text: text.value });
-    };
-    return form;
+  async fetchContent() {
+    if (!this.editor) return;
+    const number = ++this.#asked;
+    // The bar at the top tells of an agent that is away.
+    const content = await api.getJson(api.devicePath(this.device.name, "content")).catch(() => null);
+    if (!content || number < this.#answered) return;
+    [this.content, this.#answered] = [content, number];
+    this.editor.setContent(content);
+    this.#pages.setPages(content.pages);
+    this.#drawNotice(content.notices);
   }
 
-  #controls() {
-    const slider = this.#brightness;
-    slider.ariaLabel = `Brightness of ${this.device.name}`;
-    slider.oninput = () => (this.#percent.textContent = `${slider.value}%`);
-    slider.onchange = () => this.#send("brightness", { percent: slider.valueAsNumber });
-    const label = el("span", { className: "hint" }, "Brightness");
-    return [
-      this.#can("brightness") && el("label", { className: "row" }, label, slider, this.#percent),
-      el(
-        "div",
-        { className: "row" },
-        this.#can("power") && el("div", { className: "toggle", role: "group", ariaLabel: "Power" }, this.#power),
-        this.#can("clear") && el("button", { onclick: () => this.#send("clear", {}) }, "Clear"),
-        el("button", { className: "more", onclick: () => openCommands(this.device) }, "Commands…"),
-      ),
-    ];
+  #drawNotice([top, ...waiting]) {
+    const more = waiting.length > 0 && hint(t("{count} more waiting", { count: waiting.length }));
+    const words = top && el("div", {}, el("p", {}, el("b", {}, t("Notice")), " ", top.text), more);
+    announce(this.#notice, words, top && button(t("Dismiss"), () => this.send("dismiss", {})));
   }
 
   setDevice(device) {
     this.device = device;
-    this.#about.textContent = device.title;
     this.setOnline(device.online);
-    this.#drawDisplay();
     this.#drawState();
+    this.#refreshContent();
   }
 
   setOnline(online) {
     const [word, tone] = online === null ? ["waiting", "plain"] : online ? ["online", "good"] : ["offline", "bad"];
-    this.#availability.replaceChildren(badge(word, tone));
+    fill(this.#availability, badge(t(word), tone));
     this.preview.refresh();
   }
 
   setHealth(health) {
     if (!health) return;
-    const counts = {
-      delivered: health.results.confirmed + health.results.sent,
-      failed: health.results.failed,
-      queued: health.queue_depth,
-    };
-    const words = Object.entries(counts).filter(([, count]) => count).map(([word, count]) => `${count} ${word}`);
-    this.#counters.textContent = words.join(" · ");
+    this.#details.setHealth(health);
     this.#advice.hidden = !health.config_advice;
     this.#advice.textContent = health.config_advice?.join("\n") ?? "";
+    // A notice that waits its turn, or ends on a display that is off, changes no state.
+    if (this.content.notices.length) this.#refreshContent();
   }
 
   setState(group, value) {
     this.device.state[group] = value;
-    if (group === "display") this.#drawDisplay();
     this.#drawState();
+    if (["showing", "display", "controls"].includes(group)) this.#refreshContent();
   }
 
   showResult(result) {
-    this.#result.replaceChildren(outcome(result));
-  }
-
-  #drawDisplay() {
-    const { text, brightness, power } = this.device.state.display ?? {};
-    this.preview.canvas.ariaLabel = `Preview of ${this.device.name}${text ? `: ${text}` : ""}`;
-    const isKnown = typeof brightness === "number";
-    if (isKnown && !this.#brightness.matches(":active")) this.#brightness.value = brightness;
-    this.#brightness.classList.toggle("unknown", !isKnown);
-    this.#percent.textContent = isKnown ? `${brightness}%` : "–";
-    this.#power[0].ariaPressed = power === true;
-    this.#power[1].ariaPressed = power === false;
+    fill(this.#result, outcome(result));
+    this.#refreshContent();
   }
 
   #drawState() {
-    if (!this.#details.open) return;
-    const group = ([name, value]) => {
-      const rows = leaves(value).flatMap(([key, leaf]) => [el("dt", {}, key), el("dd", {}, leaf)]);
-      return [el("h3", {}, name), el("dl", {}, rows)];
-    };
-    const { type, port, address, groups, allow, state } = this.device;
-    const facts = { type, port, address: address && `${address} (${hex(address)})`, groups, allow };
-    this.#state.replaceChildren(...[...Object.entries(state), ["configuration", facts]].flatMap(group));
+    const { name, state } = this.device;
+    const lines = state.showing?.lines?.join(" / ");
+    this.preview.canvas.ariaLabel = t("Preview of {name}", { name }) + (lines ? `: ${lines}` : "");
+    this.editor?.setDevice(this.device);
+    this.#pages.setShowing(state.showing);
+    this.#controls.forEach(({ draw }) => draw());
+    this.#details.draw();
   }
-}
-
-const hex = (number) => `0x${number.toString(16).toUpperCase().padStart(number > 0xff ? 4 : 2, "0")}`;
-
-/** Each plain value in an object, under its dotted path. */
-function leaves(value, path = []) {
-  const isNested = (item) => item !== null && typeof item === "object";
-  if (!isNested(value)) return [[path.join("."), String(value ?? "–")]];
-  if (Array.isArray(value) && !value.some(isNested)) return [[path.join("."), value.join(", ") || "–"]];
-  return Object.entries(value).flatMap(([key, item]) => leaves(item, [...path, key]));
 }

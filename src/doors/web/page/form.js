@@ -4,6 +4,7 @@
 // default applies. The agent checks every value, and says best what is wrong with one.
 
 import { el, prose } from "./dom.js";
+import { t } from "./words.js";
 
 /** What every payload may carry. */
 const OPTIONS = ["id", "priority", "expires_s", "strict"];
@@ -18,7 +19,7 @@ export function commandForm(schema) {
   const keys = Object.keys(schema.properties).filter((key) => !OPTIONS.includes(key));
   keys.sort((a, b) => (b === schema["x-main"]) - (a === schema["x-main"]));
   const [own, options] = [members(schema, keys), members(schema, OPTIONS)];
-  const more = el("details", {}, el("summary", {}, "Delivery options"), options.element);
+  const more = el("details", {}, el("summary", {}, t("Delivery options")), options.element);
   return { element: el("div", {}, own.element, more), read: () => ({ ...own.read(), ...options.read() }) };
 }
 
@@ -45,7 +46,7 @@ function field(name, schema, isRequired) {
 }
 
 function range({ minimum, maximum, enum: values }) {
-  return values || minimum === undefined || maximum === undefined ? "" : ` ${minimum} to ${maximum}.`;
+  return values || minimum === undefined || maximum === undefined ? "" : ` ${t("{minimum} to {maximum}.", { minimum, maximum })}`;
 }
 
 function input(schema, isRequired) {
@@ -70,7 +71,7 @@ function input(schema, isRequired) {
 
 function select(all, fallback) {
   const values = all.filter((value) => value !== null);
-  const unset = el("option", { value: "" }, fallback ? `${fallback} (default)` : "–");
+  const unset = el("option", { value: "" }, fallback ? t("{value} (default)", { value: fallback }) : "–");
   const control = el("select", {}, unset, values.map((value) => el("option", {}, String(value))));
   return { control, read: () => values[control.selectedIndex - 1] };
 }
@@ -89,7 +90,7 @@ function json() {
     try {
       return control.value.trim() ? JSON.parse(control.value) : undefined;
     } catch (error) {
-      control.setCustomValidity(`This is not JSON: ${error.message}`);
+      control.setCustomValidity(t("This is not JSON: {message}", { message: error.message }));
     }
   };
   return { control, read };
@@ -97,7 +98,7 @@ function json() {
 
 function base64() {
   const control = el("textarea", { rows: 2, className: "code", spellcheck: false });
-  const extra = el("input", { type: "file", ariaLabel: "Take it from a file" });
+  const extra = el("input", { type: "file", ariaLabel: t("Take it from a file") });
   extra.onchange = () => {
     const reader = new FileReader();
     reader.onload = () => {
@@ -129,14 +130,14 @@ function object(name, schema, isRequired) {
 function list(name, schema, isRequired) {
   const items = new Set();
   const rows = el("div", { className: "items" });
-  const add = el("button", { type: "button" }, `Add to ${name}`);
+  const add = el("button", { type: "button" }, t("Add to {name}", { name }));
   const recount = () => {
     add.disabled = items.size >= (schema.maxItems ?? Infinity);
     changed(rows);
   };
   const addItem = () => {
     const item = field("item", schema.items, true);
-    const remove = el("button", { type: "button", className: "quiet" }, "Remove");
+    const remove = el("button", { type: "button", className: "quiet" }, t("Remove"));
     const row = el("div", { className: "item" }, item.element, remove);
     remove.onclick = () => {
       items.delete(item);

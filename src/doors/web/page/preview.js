@@ -6,6 +6,18 @@ import { el } from "./dom.js";
 const MOVING_MS = 80;
 const STANDING_MS = 1000;
 
+const roomOf = (canvas) => Math.ceil(canvas.clientWidth * devicePixelRatio);
+
+/** Shrinks the picture itself, since a canvas that is shrunk by its style drops whole rows of LEDs. */
+export function paint(canvas, picture) {
+  const width = Math.min(picture.width, roomOf(canvas) || Infinity);
+  const height = Math.round((picture.height * width) / picture.width);
+  const pen = Object.assign(canvas, { width, height }).getContext("2d");
+  pen.imageSmoothingQuality = "high";
+  pen.drawImage(picture, 0, 0, width, height);
+  picture.close();
+}
+
 export class Preview {
   #path;
   #tag = null;
@@ -44,18 +56,11 @@ export class Preview {
   }
 
   async #fetch() {
-    const room = Math.ceil(this.canvas.clientWidth * devicePixelRatio);
+    const room = roomOf(this.canvas);
     if (room !== this.#room) [this.#room, this.#tag] = [room, null];
     const response = await request(this.#path, { headers: this.#tag && { "If-None-Match": this.#tag } });
     if (response.status !== 200) return false;
-    const picture = await createImageBitmap(await response.blob());
-    // A canvas that is shrunk by its style drops whole rows of LEDs.
-    const width = Math.min(picture.width, room || Infinity);
-    const height = Math.round((picture.height * width) / picture.width);
-    const pen = Object.assign(this.canvas, { width, height }).getContext("2d");
-    pen.imageSmoothingQuality = "high";
-    pen.drawImage(picture, 0, 0, width, height);
-    picture.close();
+    paint(this.canvas, await createImageBitmap(await response.blob()));
     this.#tag = response.headers.get("ETag");
     return true;
   }

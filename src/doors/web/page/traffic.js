@@ -1,6 +1,7 @@
 // The frames and results since the page was opened.
 
 import { $, badge, el, remarks, statusBadge } from "./dom.js";
+import { t } from "./words.js";
 
 /** Of polls, and again of the rest, so that polls push nothing else out. */
 const KEPT = 200;
@@ -17,7 +18,7 @@ let isDrawDue = false;
 
 export function setDevices(names) {
   const former = deviceChoice.value;
-  deviceChoice.replaceChildren(new Option("All devices", ""), ...names.map((name) => new Option(name, name)));
+  deviceChoice.replaceChildren(new Option(t("All devices"), ""), ...names.map((name) => new Option(name, name)));
   deviceChoice.value = names.includes(former) ? former : "";
 }
 
@@ -59,8 +60,8 @@ function row(className, time, device, pause, content, verdict) {
 function exchangeRow({ time, device, command, poll, pause_ms, request, ending, reply }) {
   const pause = pause_ms < 1000 ? `${pause_ms.toFixed(1)} ms` : `${(pause_ms / 1000).toFixed(1)} s`;
   const refusal = reply?.decoded?.error;
-  const verdict = refusal ? badge("refused", "bad") : badge(ending, ending === "timeout" ? "bad" : "plain");
-  const answer = reply?.hex === request.hex ? { hex: "the same bytes" } : reply;
+  const verdict = refusal ? badge(t("refused"), "bad") : badge(t(ending), ending === "timeout" ? "bad" : "plain");
+  const answer = reply?.hex === request.hex ? { hex: t("the same bytes") } : reply;
   const frames = [frame("→", request, command), answer && frame("←", answer, "")];
   return row(poll ? "poll" : "", new Date(time), device, pause, frames, verdict);
 }
@@ -76,15 +77,15 @@ function frame(arrow, { hex, decoded }, fallbackName) {
 }
 
 function resultRow(result, time) {
-  const words = remarks(result) || `after ${result.elapsed_ms} ms`;
+  const words = remarks(result) || t("after {time} ms", { time: result.elapsed_ms });
   const id = result.id === undefined ? "" : ` (id ${JSON.stringify(result.id)})`;
-  const content = ["Result of ", el("b", {}, result.command), `${id} · `, folded(words)];
+  const content = [t("Result of"), " ", el("b", {}, result.command), `${id} · `, folded(words)];
   return row("result", time, result.device, "", content, statusBadge(result.status));
 }
 
 function folded(text) {
   if (text.length <= LONGEST_SHOWN) return text;
-  const more = el("button", { className: "link", onclick: () => (span.textContent = text) }, "show all");
+  const more = el("button", { className: "link", onclick: () => (span.textContent = text) }, t("show all"));
   const span = el("span", {}, `${text.slice(0, LONGEST_SHOWN)}… `, more);
   return span;
 }
