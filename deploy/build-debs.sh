@@ -60,7 +60,7 @@ stage_common() {
     install -d "$root/etc/display2mqtt/conf.d"
     install -Dm644 -t "$root/lib/systemd/system" systemd/display2mqtt.service
     install -Dm644 -t "$doc/examples" systemd/{raw-ethernet.conf,70-display2mqtt.rules} deploy/mosquitto/*.conf \
-        deploy/prometheus/alerts.yml
+        deploy/prometheus/alerts.yml blueprints/*.yaml
     install -m644 deploy/debian/copyright "$doc"
     third_party_licenses | gzip -9n >"$doc/third-party-licenses.gz"
     cp -r --no-preserve=mode docs "$doc/manual"

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Tries the agent's discovery, and the manual's automations, on a real Home Assistant. Run it as root."""
+"""Tries the agent's discovery, the blueprints and the manual's automations on a real Home Assistant. Run it as root."""
 
 import argparse
 import json
@@ -8,22 +8,54 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from rig import DEVICES, Rig, expect
+from rig import DEVICES, PROJECT, Rig, expect
 
-PROJECT = Path(__file__).resolve().parents[2]
+MOST_ENABLED = 12
 
 
 def entities_of(rig: Rig, device: str) -> dict[str, str]:
-    return {name: held["state"] for name, held in rig.ask()["entities"].items() if f".{device}_" in name}
+    return {name: held["state"] for name, held in rig.ask()["entities"].items() if re.search(rf"\.{device}(_|$)", name)}
 
 
 def wait_for_discovery(rig: Rig) -> None:
     expect("the tree of devices", lambda: rig.ask()["parents"], {"lobby": None} | dict.fromkeys(DEVICES, "lobby"))
     for device in DEVICES:
-        rig.holds(f"sensor.{device}_queue_depth", "0")
+        rig.holds(f"sensor.{device}_last_error", "")
     expect(
         "what is unavailable", lambda: [e for e, s in rig.ask()["entities"].items() if s["state"] == "unavailable"], []
     )
+
+
+def a_released_registry_keeps_every_entity(rig: Rig, released: Path) -> None:
+    rig.start_agent(released)
+    rig.start_blank_home_assistant()
+    wait_for_discovery(rig)
+    before = rig.ask()["unique_ids"]
+    rig.stop_home_assistant()
+    rig.stop_agent()
+    rig.start_agent()
+    rig.start_home_assistant()
+    rig.holds("light.entrance", "on")
+    wait_for_discovery(rig)
+    after = rig.ask()
+    lost = [name for name in before if after["unique_ids"].get(name) != before[name] or name not in after["entities"]]
+    expect(f"what is lost or disabled of {len(before)} released entities", lambda: lost, [])
+
+
+def a_new_registry_enables_few_entities(rig: Rig) -> None:
+    rig.start_agent()
+    rig.start_blank_home_assistant()
+    wait_for_discovery(rig)
+    counts = {device: len(entities_of(rig, device)) for device in DEVICES}
+    expect(f"the keeping of {counts} within {MOST_ENABLED}", lambda: max(counts.values()) <= MOST_ENABLED, True)
+
+
+def enable_all_entities(rig: Rig) -> None:
+    rig.ask(enable=rig.ask()["disabled"])
+    rig.stop_home_assistant()
+    rig.start_home_assistant()
+    rig.holds("sensor.entrance_queue_depth", "0")
+    wait_for_discovery(rig)
 
 
 def birth_brings_discovery_back(rig: Rig) -> None:
@@ -32,7 +64,7 @@ def birth_brings_discovery_back(rig: Rig) -> None:
     expect("the retain flag of discovery", lambda: rig.mosquitto("sub", *read_flag), "1")
     rig.mosquitto("sub", "-t", "homeassistant/#", "--remove-retained", "-W", "2")
     expect("discovery after its deletion", lambda: rig.mosquitto("sub", *read_flag), "")
-    rig.start_home_assistant()
+    rig.start_blank_home_assistant()
     rig.holds("text.entrance_text", "Welcome")
     rig.holds("text.ticker_text", "Back")
 
@@ -44,6 +76,15 @@ def entities_hold_the_simulators_values(rig: Rig) -> None:
     rig.shows("entrance", 2473984, "flash_free_bytes")
     rig.holds("sensor.entrance_flash_used", str(4194304 - 2473984))
     rig.holds("sensor.entrance_flash_used", "data_size", "device_class")
+    rig.holds("number.entrance_brightness", "51")
+    rig.holds("switch.entrance_power", "on")
+    rig.holds("text.lcd_text", 255, "max")
+    rig.edit_config("[devices.lcd]\n", "[devices.lcd]\noverflow = 'reject'\n")
+    rig.reload()
+    rig.holds("text.lcd_text", 64, "max")
+    rig.holds("button.entrance_dismiss", "mdi:message-off-outline", "icon")
+    link = f"http://127.0.0.1:{rig.page_port}/#/displays/entrance"
+    expect("the link to the page", lambda: rig.ask()["devices"]["entrance"]["url"], link)
     rig.holds("number.entrance_brightness", "%", "unit_of_measurement")
     rig.holds("number.ticker_program", 99, "max")
     rig.holds("select.wall_input_a_source", ["cvbs1", "hdmi1", "sdi1"], "options")
@@ -104,8 +145,38 @@ def controls_work_the_simulators(rig: Rig) -> None:
     expect("the simulated speech", lambda: "Welcome" in str(rig.simulated["entrance"]["spoken"]), True)
     rig.call("notify.send_message", "notify.lcd_notify", message='{"a"')
     rig.shows("lcd", '{"a"')
-    rig.call("text.set_value", "text.caption_text", value="x" * 200)
-    expect("the last error", lambda: rig.ask()["entities"]["sensor.caption_last_error"]["state"][:5], "text:")
+    rig.call("button.press", "button.caption_dismiss")
+    rig.holds("sensor.caption_last_error", "dismiss: no notice is showing")
+    rig.call("text.set_value", "text.caption_text", value="Mended")
+    rig.holds("sensor.caption_last_error", "")
+
+
+def the_light_and_the_style_work_the_simulators(rig: Rig) -> None:
+    rig.call("text.set_value", "text.entrance_text", value="Sale")
+    rig.call("light.turn_off", "light.entrance")
+    rig.shows("entrance", False, "power")
+    rig.holds("light.entrance", "off")
+    rig.call("light.turn_on", "light.entrance", brightness_pct=40, rgb_color=[20, 240, 30])
+    rig.shows("entrance", 396, "brightness")
+    rig.holds("light.entrance", 102, "brightness")
+    rig.holds("light.entrance", [0, 255, 0], "rgb_color")
+    rig.holds("light.lcd", None, "rgb_color")
+    rig.call("switch.turn_on", "switch.entrance_scrolling")
+    rig.shows("entrance", "Sale", "zones", 0, "programs", 0, "content")
+    rig.holds("sensor.entrance_showing", "scrolling", "fit")
+    rig.call("switch.turn_off", "switch.entrance_scrolling")
+    rig.holds("switch.entrance_scrolling", "off")
+    rig.call("select.select_option", "select.ticker_colour", option="yellow")
+    rig.holds("select.ticker_colour", "yellow")
+
+    rig.call("number.set_value", "number.entrance_notice_duration", value=0)
+    rig.holds("number.entrance_notice_duration", "0")
+    rig.call("notify.send_message", "notify.entrance_notify", message="The lift is out of order")
+    rig.holds("sensor.entrance_showing", "The lift is out of order")
+    rig.holds("sensor.entrance_showing", "notice", "source")
+    rig.call("button.press", "button.entrance_dismiss")
+    rig.shows("entrance", "Sale")
+    rig.holds("sensor.entrance_showing", "Sale")
 
 
 def the_picture_follows_the_display(rig: Rig) -> None:
@@ -115,11 +186,34 @@ def the_picture_follows_the_display(rig: Rig) -> None:
     expect("a new picture", lambda: rig.ask(picture="image.lcd_preview")["answer"] != before, True)
 
 
+def from_blueprints(rig: Rig) -> list[str]:
+    display = rig.ask()["devices"]["caption"]["id"]
+    inputs: dict[str, dict[str, object]] = {
+        "doorbell-notice": {"doorbell": "binary_sensor.bell", "message": 'Ring "1"', "seconds": 3600},
+        "sensor-page": {"sensor": "sensor.terrace"},
+    }
+    uses = [{"path": f"display2mqtt/{name}.yaml", "input": own | {"display": display}} for name, own in inputs.items()]
+    return [json.dumps({"alias": use["path"], "use_blueprint": use}) for use in uses]
+
+
+def the_blueprints_run(rig: Rig) -> None:
+    rig.call("button.press", "button.caption_clear")
+    for value in ["21.50", "{{ 7 }}"]:
+        rig.ask(set="sensor.terrace", state=value, attributes={"friendly_name": "Terrace", "unit_of_measurement": "K"})
+        rig.holds("sensor.caption_showing", f"Terrace {value} K")
+    rig.ask(set="binary_sensor.bell", state="on")
+    rig.shows("caption", 'Ring "1"')
+    rig.ask(set="sensor.terrace", state="unavailable")
+    rig.call("button.press", "button.caption_dismiss")
+    rig.shows("caption", "")
+
+
 def the_manuals_automations_run(rig: Rig) -> None:
     automations = re.findall(r"```yaml\n(.*?)```", (PROJECT / "docs/home-assistant.md").read_text(), re.DOTALL)
     rig.ask(set="binary_sensor.loading_door", state="off")
     rig.ask(set="sun.sun", state="above_horizon")
-    rig.ask(automations=automations)
+    rig.ask(set="binary_sensor.bell", state="off")
+    rig.ask(automations=automations + from_blueprints(rig))
     rig.holds("automation.warn_while_the_loading_door_is_open", "on")
     rig.holds("automation.dim_the_sign_at_night", "on")
     rig.call("text.set_value", "text.entrance_text", value="Welcome")
@@ -159,6 +253,8 @@ def what_leaves_the_config_is_removed(rig: Rig) -> None:
 
 
 def switching_discovery_off_removes_everything(rig: Rig) -> None:
+    # For each disabled entity of a device that goes, Home Assistant deletes the topic again, and hears its own echo.
+    rig.expected_warnings.append("No device components to cleanup")
     rig.edit_config("preview = false", "enabled = false")
     rig.reload()
     expect("the devices", lambda: rig.ask()["parents"], {})
@@ -168,17 +264,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("chroot", type=Path, help="the folder that `setup` has filled")
     parser.add_argument("--binary", type=Path, default=PROJECT / "target/debug/display2mqtt")
+    parser.add_argument("--released", type=Path, help="an earlier release, which then makes the registry first")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         rig = Rig(stack, Path(folder), args.binary, args.chroot)
-        rig.start_home_assistant()
-        wait_for_discovery(rig)
+        if args.released:
+            a_released_registry_keeps_every_entity(rig, args.released)
+        else:
+            a_new_registry_enables_few_entities(rig)
+        enable_all_entities(rig)
         count = len(rig.ask()["entities"])
         entities_hold_the_simulators_values(rig)
         typed_text_stays_text(rig)
         controls_work_the_simulators(rig)
+        the_light_and_the_style_work_the_simulators(rig)
         the_picture_follows_the_display(rig)
         the_manuals_automations_run(rig)
+        the_blueprints_run(rig)
         availability_combines_agent_and_device(rig)
         what_leaves_the_config_is_removed(rig)
         birth_brings_discovery_back(rig)
