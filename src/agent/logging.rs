@@ -1,8 +1,11 @@
 //! The log: one line an event on standard error, with journald's priorities where that reads it.
 
 use std::fmt;
+use std::io::{self, Write};
 use std::os::fd::AsFd;
+use std::sync::Mutex;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::fmt::format::Writer;
@@ -17,7 +20,7 @@ pub fn init(default: LevelFilter) {
     let lines = tracing_subscriber::fmt::layer()
         .log_internal_errors(false)
         .event_format(Lines { for_journal: is_journal() })
-        .with_writer(std::io::stderr);
+        .with_writer(Mutex::new(Lossy { stream: io::stderr(), dropped: 0 }));
     tracing_subscriber::registry().with(Targets::new().with_target(env!("CARGO_CRATE_NAME"), level)).with(lines).init();
 }
 
@@ -25,6 +28,42 @@ pub fn init(default: LevelFilter) {
 fn is_journal() -> bool {
     let stream = rustix::fs::fstat(std::io::stderr().as_fd()).map(|stat| format!("{}:{}", stat.st_dev, stat.st_ino));
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
+}
+
+/// Drops the lines that its stream has no room for, since waiting for a reader would stop every port.
+struct Lossy<S> {
+    stream: S,
+    dropped: u64,
+}
+
+impl<S: AsFd> Lossy<S> {
+    /// A pipe that has room takes 4096 bytes without waiting, which must hold the count of dropped lines too.
+    const LONGEST_LINE: usize = 4000;
+
+    fn has_room(&self) -> bool {
+        let mut watched = [PollFd::new(&self.stream, PollFlags::OUT)];
+        poll(&mut watched, Some(&Timespec::default())).is_ok() && watched[0].revents() == PollFlags::OUT
+    }
+}
+
+impl<S: AsFd + Write> Write for Lossy<S> {
+    /// Takes one whole line.
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        if !self.has_room() {
+            self.dropped += 1;
+            return Ok(line.len());
+        }
+        let mut text = match std::mem::take(&mut self.dropped) {
+            0 => String::new(),
+            count => format!("{count} log lines were dropped, since nothing read them\n"),
+        };
+        text += String::from_utf8_lossy(&line[..line.len().min(Self::LONGEST_LINE)]).trim_end_matches('\n');
+        self.stream.write_all((text + "\n").as_bytes()).map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
 }
 
 struct Lines {
@@ -55,5 +94,26 @@ where
         // Users' text in a message can't start a line of its own, or drive a terminal.
         text.chars().try_for_each(|c| writer.write_char(if c.is_control() { ' ' } else { c }))?;
         writeln!(writer)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader};
+
+    use super::*;
+
+    #[test]
+    fn lines_that_nobody_reads_are_dropped_and_counted() {
+        let (reader, stream) = io::pipe().unwrap();
+        let mut log = Lossy { stream, dropped: 0 };
+        for _ in 0..1000 {
+            log.write_all(format!("{}\n", "x".repeat(5000)).as_bytes()).unwrap();
+        }
+        let (dropped, mut lines) = (log.dropped, BufReader::new(reader).lines().map(Result::unwrap));
+        assert!(dropped > 0 && lines.by_ref().take(1000 - dropped as usize).all(|line| line.len() == 4000));
+        log.write_all(b"again\n").unwrap();
+        assert!(lines.next().unwrap().starts_with(&format!("{dropped} log lines were dropped")));
+        assert_eq!(lines.next().unwrap(), "again");
     }
 }
