@@ -193,6 +193,9 @@ impl Bus {
     fn complete(&mut self, completion: Option<Completion>, moment: Moment) {
         let Some(Completion { exchange, ending, silence_before, waited, wire_time }) = completion else { return };
         self.was_answered |= matches!(ending, Ending::Replied(_));
+        if ending == Ending::TimedOut {
+            self.turns.note_timeout();
+        }
         let Some(name) = self.holder.take() else { return };
         let is_unheard = ending == Ending::Unanswered && !self.has_heard;
         let Some(device) = self.device_mut(&name) else { return };

@@ -33,6 +33,12 @@ pub struct Turns {
 }
 
 impl Turns {
+    /// The turn has ended in a timeout. Other devices may be dead too, and each gets its first try before any retry or
+    /// poll adds a timeout of its own.
+    pub fn note_timeout(&mut self) {
+        self.passed_over_since = None;
+    }
+
     /// Chooses among the devices' offers, when the line is free.
     pub fn pick(&mut self, offers: &[Offer], now: Instant) -> Option<(usize, Lane)> {
         if let Some(began) = self.background_began.take() {

@@ -138,6 +138,18 @@ fn dead_devices_back_off_and_delay_a_neighbour_by_one_timeout_at_most() {
 }
 
 #[test]
+fn cards_that_die_at_once_cost_a_neighbour_one_timeout_each() {
+    let keys: Vec<_> = (1..=9).map(|n| (format!("card{n}"), format!("address = {}", 0x0100 + n))).collect();
+    let cards: Vec<_> = keys.iter().map(|(name, keys)| (name.as_str(), "fontcard", keys.as_str())).collect();
+    let mut rig = Rig::new("timeout_ms = 500", &cards);
+    cards[..8].iter().for_each(|(name, ..)| rig.set_power(name, false));
+    let (asked, tickets): (_, Vec<_>) =
+        (rig.now, cards.iter().map(|(name, ..)| rig.submit(name, "text", "all")).collect());
+    assert_eq!(rig.wait(tickets[8]).status, Status::Confirmed);
+    assert!(rig.now - asked <= ms(8 * 500 + 100), "{:?}", rig.now - asked);
+}
+
+#[test]
 fn others_carry_on_while_a_wall_switches_and_its_next_write_waits() {
     let mut rig = Rig::new("baud = 115200", &[("sign", "fontcard", ""), ("wall", "a6000", "")]);
     let switch = rig.submit("wall", "select_input", "hdmi3");
