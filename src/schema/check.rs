@@ -30,6 +30,11 @@ impl std::fmt::Display for Problem {
 
 const MAX_PROBLEMS: usize = 64;
 
+/// The keywords that are checked, and those that only describe. Any other would be ignored in silence.
+#[cfg(test)]
+pub(super) const KEYWORDS: &str = "type enum const anyOf oneOf minimum maximum multipleOf minLength maxLength items \
+    prefixItems minItems maxItems properties additionalProperties required format title description default examples";
+
 /// Every problem in `value`, which lies at `path` (empty for the root).
 pub fn check(schema: &Value, value: &mut Value, path: &str, reading: Reading) -> Vec<Problem> {
     let mut checker = Checker { reading, problems: Vec::new() };
@@ -85,7 +90,12 @@ impl Checker {
             }
             Value::Array(items) => {
                 self.length(schema, items.len(), ["minItems", "maxItems"], "items", path);
-                for (index, item) in items.iter_mut().enumerate() {
+                // A list that is too long is refused as that, however many faults its items have.
+                let most = schema["maxItems"].as_u64().map_or(usize::MAX, |most| most as usize);
+                for (index, item) in items.iter_mut().enumerate().take(most) {
+                    if self.problems.len() == MAX_PROBLEMS {
+                        return;
+                    }
                     let own = schema["prefixItems"].get(index).unwrap_or(&schema["items"]);
                     self.value(own, item, &format!("{path}[{index}]"));
                 }
@@ -276,6 +286,14 @@ mod tests {
                 "points[1].x is missing; it must be 0 to 255 and even",
             ]
         );
+    }
+
+    #[test]
+    #[should_panic(expected = "the checker ignores pattern")]
+    fn a_keyword_that_would_be_ignored_fails_the_tests() {
+        #[derive(JsonSchema, Serialize)]
+        struct Code(#[schemars(regex(pattern = "^a"))] String);
+        crate::schema::of::<Code>();
     }
 
     #[test]

@@ -32,6 +32,10 @@ fn generate(describe: fn(&mut SchemaGenerator) -> Schema) -> Value {
         if is_object && schema.get("additionalProperties").is_none() {
             schema.insert("additionalProperties".into(), false.into());
         }
+        #[cfg(test)]
+        for keyword in schema.as_object().into_iter().flat_map(|object| object.keys()) {
+            assert!(check::KEYWORDS.split(' ').any(|known| known == keyword), "the checker ignores {keyword}");
+        }
         // Doc comments are wrapped for the source, not for the reader.
         if let Some(Value::String(text)) = schema.get_mut("description") {
             *text = text.split_whitespace().collect::<Vec<_>>().join(" ");
