@@ -1,5 +1,8 @@
 //! From a user's picture to a BMP in the panel's colours.
 
+use std::hash::{BuildHasher, RandomState};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
 use image::{Rgb, RgbImage, RgbaImage, imageops};
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -13,7 +16,7 @@ pub const MAX_SIDE: u32 = 2048;
 /// An LED is on from this level.
 const THRESHOLD: u8 = 128;
 
-#[derive(Clone, Copy, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Fit {
     #[default]
@@ -22,7 +25,7 @@ pub enum Fit {
     Stretch,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Wanted {
     pub width: Option<u32>,
     pub height: Option<u32>,
@@ -32,6 +35,7 @@ pub struct Wanted {
     pub colors: Colors,
 }
 
+#[derive(Clone)]
 pub struct Bitmap {
     pub width: u32,
     pub height: u32,
@@ -51,7 +55,20 @@ impl Bitmap {
     }
 }
 
+/// A file by its hash, what was wanted of it, and what came of that.
+type Conversion = (u64, Wanted, Result<Bitmap, Error>);
+
+/// Decoding takes much memory, so the lock lets only one picture at a time do it. The last result is kept for the other
+/// cards of a group.
 pub fn convert(file: &[u8], wanted: Wanted) -> Result<Bitmap, Error> {
+    static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+    static LAST: Mutex<Option<Conversion>> = Mutex::new(None);
+    let (hash, mut last) = (HASHER.hash_one(file), LAST.lock().unwrap_or_else(PoisonError::into_inner));
+    last.take_if(|(former_hash, former_wanted, _)| (*former_hash, *former_wanted) != (hash, wanted));
+    last.get_or_insert_with(|| (hash, wanted, convert_anew(file, wanted))).2.clone()
+}
+
+fn convert_anew(file: &[u8], wanted: Wanted) -> Result<Bitmap, Error> {
     let (picture, mut warning) = match image_file::decode(file)? {
         picture if picture.color().has_alpha() => {
             let mut picture = picture.into_rgba8();

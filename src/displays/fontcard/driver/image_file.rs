@@ -7,7 +7,7 @@ use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Li
 use super::packets::CRC;
 use crate::protocol::Error;
 
-/// A photo from a phone fits, and takes some 100 MB for a moment.
+/// A photo from a phone fits, and takes some 80 MiB for a moment.
 const MAX_PIXELS: u64 = 16 << 20;
 const MAX_SIDE: u32 = 16_384;
 
@@ -45,6 +45,10 @@ pub fn decode(file: &[u8]) -> Result<DynamicImage, Error> {
     let mut picture = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
     if padded.is_some_and(|padded| padded != Some(CRC.checksum(picture.as_bytes()))) {
         return Err(Error::invalid("the image is cut short: its data ends before its last row"));
+    }
+    // Each later step makes a copy. No panel is half as large as such a picture.
+    if picture.as_bytes().len() as u64 > MAX_PIXELS || u64::from(picture.width() * picture.height()) > MAX_PIXELS / 4 {
+        picture = picture.thumbnail_exact(picture.width().div_ceil(2), picture.height().div_ceil(2));
     }
     picture.apply_orientation(orientation);
     Ok(picture)
