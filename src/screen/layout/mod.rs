@@ -202,9 +202,10 @@ impl Text {
 
     fn paged(self, rows: Vec<Row>, screen: usize) -> Layout {
         let mut screens: Vec<Vec<Row>> = Vec::new();
-        // The rows of one word, or of a number and its unit, share a screenful if they can.
+        // The rows of one word, of a number and its unit, or of a label and its value share a screenful. If they are too
+        // many, their end fills one, so that it can't seem to belong to what follows.
         for group in rows.chunk_by(|_, next| next.cut != Cut::Words) {
-            for part in group.chunks(if group.len() <= self.geometry.rows { group.len() } else { 1 }) {
+            for part in group.rchunks(self.geometry.rows).rev() {
                 match screens.last_mut().filter(|last| last.len() + part.len() <= self.geometry.rows) {
                     Some(last) => last.extend_from_slice(part),
                     None if part.iter().all(Row::is_blank) => {}

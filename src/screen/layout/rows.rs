@@ -119,7 +119,8 @@ pub(super) fn of_line(fields: &[Adapted], align: Align, geometry: &Geometry) -> 
     }
     let mut rows: Vec<_> = fields.iter().flat_map(|field| field.rows(align, geometry)).collect();
     if fields.len() > 1 {
-        rows.iter_mut().skip(1).for_each(|row| row.is_continued = true);
+        // A value belongs to its label as a unit does to its number.
+        rows.iter_mut().skip(1).for_each(|row| (row.is_continued, row.cut) = (true, row.cut.max(Cut::Unit)));
     }
     rows
 }

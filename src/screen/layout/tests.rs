@@ -98,3 +98,12 @@ fn numbers_do_not_run_together_when_they_scroll() {
     assert_eq!(scrolled(&[vec![Field::plain("12\n345")]]), ["12|345"]);
     assert_eq!(scrolled(&[vec![Field::plain("12"), Field::plain("345")]]), ["12   345"]);
 }
+
+#[test]
+fn a_value_is_never_paged_above_the_next_label() {
+    let lines = [["P1", "5"], ["Visitors", "120"], ["Night staff", "4500"], ["Cars", "7"]];
+    let lines = lines.map(|line| line.map(Field::plain).to_vec());
+    let geometry = Geometry::grid(4, 2, Rules::GB2312);
+    let screenful = |screen| lay_out(&lines, &geometry, Options::default(), screen).unwrap().shown.lines.join("/");
+    assert_eq!([0, 1, 2, 3, 4].map(screenful), ["P1  5", "Visitors/120", "Night", "staff/4500", "Cars 7"]);
+}
