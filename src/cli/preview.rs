@@ -170,7 +170,12 @@ fn values(args: &Args, device: &config::Device) -> anyhow::Result<crate::screen:
         let binding = binding.with_context(|| {
             format!("the device has no value {}; it has: {}", excerpt(name), device.value_names().join(", "))
         })?;
-        Ok((name.to_owned(), Payload::from(payload).without(&binding.missing)))
+        let payload = Payload::from(payload);
+        ensure!(
+            payload.matches(&binding.matching),
+            "the agent would ignore this payload of {name}: it fails its match"
+        );
+        Ok((name.to_owned(), payload.without(&binding.missing)))
     };
     args.values.iter().map(value).collect()
 }

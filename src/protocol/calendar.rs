@@ -28,6 +28,7 @@ impl TryFrom<String> for TimeOfDay {
     fn try_from(text: String) -> Result<Self, String> {
         match text.split_once(':').map(|(hour, minute)| (hour.parse(), minute.parse())) {
             Some((Ok(hour @ 0..24), Ok(minute @ 0..60))) => Ok(TimeOfDay { hour, minute }),
+            Some((Ok(24), Ok(0))) => Err("\"24:00\" is not a time of day; write 00:00 for midnight".into()),
             _ => Err(format!("\"{}\" is not a time of day such as 07:30", crate::schema::excerpt(&text))),
         }
     }

@@ -73,8 +73,8 @@ struct Front {
     /// The page as it was last sent, and whether its values or the time have changed since.
     rendering: Option<page::Rendering>,
     needs_rendering: bool,
-    /// A value has gone stale, which doesn't wait for the end of a pass.
-    has_lost_value: bool,
+    /// A value has gone stale or come back, which doesn't wait for the end of a pass.
+    has_new_gaps: bool,
     /// The device has refused that rendering, and the old one must not stay.
     shows_placeholder: bool,
     /// A notice or a page may be on the display.

@@ -15,7 +15,7 @@ use crate::schema::excerpt;
 
 impl Screen {
     pub fn set_values(&mut self, values: Values) {
-        self.front.has_lost_value |= self.pages.scope.values.loses_any_in(&values);
+        self.front.has_new_gaps |= self.pages.scope.values.differs_in_gaps(&values);
         self.pages.set_values(values);
     }
 
@@ -36,7 +36,7 @@ impl Screen {
         self.is_unsaved |= self.pages.remove_sent(|page| page.ends_at.is_some_and(|end| end <= now));
         let has_text = self.standing.text().is_some_and(|text| !plain_text(&text.params).trim().is_empty());
         self.front.needs_rendering |= self.pages.refresh(moment, has_text && !self.marks.is_text_overwritten);
-        let is_urgent = std::mem::take(&mut self.front.has_lost_value) || self.is_stopping;
+        let is_urgent = std::mem::take(&mut self.front.has_new_gaps) || self.is_stopping;
         if self.choose_layer() || !matches!(self.front.layer, Layer::Page(_)) {
             return;
         }

@@ -205,6 +205,9 @@ fn format(state: &mut State, original: &Value, mut arguments: Vec<Value>) -> Fil
             *field = numeric(field.clone());
         } else if conversion != Some('s') {
             *field = scalar::as_number(field.clone());
+            if let (Some('d' | 'i'), Some(number)) = (conversion, scalar::float(field).filter(|n| n.abs() < 1e18)) {
+                *field = (number as i64).into();
+            }
             let limit = 0.5 * 0.1f64.powf(decimals as f64);
             if conversion == Some('f') && scalar::float(field).is_some_and(|number| number.abs() < limit) {
                 *field = 0.0.into();

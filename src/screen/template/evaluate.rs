@@ -6,7 +6,7 @@ use minijinja::value::{Kwargs, Tuple, ValueKind};
 use minijinja::{ErrorKind, State, Value};
 
 use super::limits::{self, CALL, MOST_ARGUMENTS};
-use super::{Failure, Values, builtins, clock, operators, scalar, syntax, values};
+use super::{Failure, Values, builtins, clock, idioms, operators, scalar, syntax, values};
 
 #[derive(Clone)]
 pub(super) struct Operand {
@@ -40,7 +40,7 @@ pub(super) struct Evaluator<'s> {
     pub locals: Vec<(&'s str, Option<Operand>)>,
     /// Holds the fuel, which MiniJinja's filters draw on too.
     state: State<'static, 'static>,
-    /// How often `is defined` was asked.
+    /// How often `is defined` was asked, or a word for "no value" was met by name.
     guards: usize,
 }
 
@@ -78,11 +78,18 @@ impl<'s> Evaluator<'s> {
     /// A look-up in the template's own table may give an undefined value, which `default` can replace.
     fn evaluate(&mut self, expr: &Expr) -> Evaluated {
         self.step()?;
+        if let Some(holds) = self.named_gap(expr) {
+            self.guards += 1;
+            return Ok(Operand::own(holds));
+        }
         match expr {
             Expr::Const(constant) => Ok(Operand::own(constant.value.clone())),
             Expr::Var(variable) => self.variable(variable.id),
             Expr::GetAttr(field) => self.field(&field.expr, field.name),
-            Expr::GetItem(item) => self.item(item),
+            Expr::GetItem(item) => match (self.item(item), idioms::dotted_field(expr)) {
+                (Err(Failure::Missing), Some((owner, name))) => self.field(owner, &name),
+                (found, _) => found,
+            },
             Expr::IfExpr(choice) => self.choose(choice),
             Expr::BinOp(binary) if matches!(binary.op, BinOpKind::ScAnd | BinOpKind::ScOr) => self.logic(binary),
             Expr::UnaryOp(unary) if matches!(unary.op, UnaryOpKind::Not) => Ok(Operand::own(!self.truth(&unary.expr)?)),
@@ -106,10 +113,22 @@ impl<'s> Evaluator<'s> {
         }
     }
 
+    fn named_gap(&self, expr: &Expr) -> Option<bool> {
+        idioms::named_gap(expr, self.values, &|name| self.locals.iter().any(|(local, _)| *local == name))
+    }
+
     /// The expressions that make a new value.
     fn make(&mut self, expr: &Expr) -> Evaluated {
         match expr {
             Expr::UnaryOp(minus) => operators::negate(self.input(&minus.expr)?),
+            // Python's way to format, as in `'%.1f' % price`.
+            Expr::BinOp(binary) if matches!(binary.op, BinOpKind::Rem) && syntax::literal(&binary.left).is_some() => {
+                let (format, fields) = (self.input(&binary.left)?.value, self.input(&binary.right)?.value);
+                let fields = if fields.is_tuple() { values::items(&fields).collect() } else { vec![fields] };
+                builtins::apply(&mut self.state, "format", [vec![format], fields].concat())
+                    .map(Operand::own)
+                    .map_err(Failure::from)
+            }
             Expr::BinOp(binary) => {
                 let (mut left, right) = (self.input(&binary.left)?, self.input(&binary.right)?);
                 // Two slices are joined, as in `time[:2] + time[3:]`, though each spells a number.
@@ -208,6 +227,7 @@ impl<'s> Evaluator<'s> {
         let root = std::iter::successors(Some(expr), |expr| syntax::owner(expr)).last();
         match expr {
             _ if self.guards > guards || self.clock(expr).is_some() => Ok(()),
+            _ if self.named_gap(expr).is_some() => Ok(()),
             Expr::Test(test) if matches!(test.name, "defined" | "undefined") => Ok(()),
             Expr::Call(call) if syntax::owner(&call.expr).is_some_and(|owner| self.clock(owner).is_some()) => Ok(()),
             _ if root.and_then(syntax::variable).is_some() => self.evaluate(expr).map(drop),

@@ -9,7 +9,7 @@ use super::scalar;
 
 const DEEPEST: usize = 32;
 
-/// None unless all of the text is one value. What is missing is undefined.
+/// None unless all of the text is one value. A bare word for "no value" is text.
 pub fn parse(text: &str) -> Option<Value> {
     let mut parser = Parser { rest: text };
     parser.value(DEEPEST).filter(|_| parser.rest.trim().is_empty())
@@ -37,7 +37,7 @@ impl Parser<'_> {
             };
             Some(BTreeMap::from_iter(self.items('}', field)?).into())
         } else if self.rest.trim_start().starts_with('"') {
-            self.string().map(|text| scalar::unless_no_value(text.into()))
+            self.string().map(Value::from)
         } else {
             self.bare_word()
         }
@@ -69,7 +69,7 @@ impl Parser<'_> {
             "true" => Some(true.into()),
             "false" => Some(false.into()),
             word @ ("True" | "False") => Some(word.into()),
-            word if scalar::is_no_value(word) => Some(Value::UNDEFINED),
+            word if scalar::is_no_value(word) => Some(word.into()),
             word => Some(match scalar::parse_number(word)? {
                 number if number.to_string() == word => number,
                 _ if word.parse::<serde_json::Number>().is_ok() => scalar::with_digits(word),

@@ -9,6 +9,7 @@ mod builtins;
 mod check;
 mod clock;
 mod evaluate;
+mod idioms;
 mod json;
 mod limits;
 mod operators;

@@ -111,6 +111,7 @@ pub fn equal(left: &Value, right: &Value) -> bool {
 /// None for things of different kinds, such as a word and a number.
 pub fn order(left: &Value, right: &Value) -> Option<Ordering> {
     let (left, right) = (as_number(left.clone()), as_number(right.clone()));
+    let kind = |value: &Value| if value.kind() == ValueKind::Bool { ValueKind::Number } else { value.kind() };
     let is_ordered = !matches!(left.kind(), ValueKind::Undefined | ValueKind::None | ValueKind::Map);
-    (is_ordered && left.kind() == right.kind()).then(|| left.cmp(&right))
+    (is_ordered && kind(&left) == kind(&right)).then(|| left.cmp(&right))
 }

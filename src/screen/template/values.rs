@@ -16,13 +16,17 @@ const MOST_MERGED_BYTES: usize = 128 * 1024;
 pub struct Values(Arc<BTreeMap<String, Payload>>);
 
 impl Values {
-    /// Whether one of these values is stale or missing among the newer ones.
-    pub fn loses_any_in(&self, newer: &Values) -> bool {
-        self.0.keys().any(|name| !newer.0.contains_key(name))
+    /// Whether a value has gone missing among the newer ones, or has come back.
+    pub fn differs_in_gaps(&self, newer: &Values) -> bool {
+        self.0.keys().chain(newer.0.keys()).any(|name| self.get(name).is_some() != newer.get(name).is_some())
     }
 
     pub(super) fn get(&self, name: &str) -> Option<&Value> {
-        self.0.get(name).map(|payload| &payload.0)
+        self.0.get(name).map(|payload| &payload.value).filter(|value| !value.is_undefined())
+    }
+
+    pub(super) fn verbatim(&self, name: &str) -> Option<&Value> {
+        self.0.get(name).map(|payload| &payload.verbatim)
     }
 }
 
@@ -30,36 +34,40 @@ impl Values {
 impl<N: Into<String>, P: Into<Payload>> FromIterator<(N, P)> for Values {
     fn from_iter<I: IntoIterator<Item = (N, P)>>(pairs: I) -> Self {
         let pairs = pairs.into_iter().map(|(name, payload)| (name.into(), payload.into()));
-        Values(Arc::new(pairs.filter(|(_, payload): &(_, Payload)| !payload.is_missing()).collect()))
+        Values(Arc::new(pairs.filter(|(_, payload): &(_, Payload)| !payload.is_empty()).collect()))
     }
 }
 
 /// One message's content: JSON if it is that, missing if it is broken JSON, and else text. Cheap to clone.
 #[derive(Clone, Debug)]
-pub struct Payload(Value);
+pub struct Payload {
+    /// What is missing is undefined.
+    value: Value,
+    /// With the words for "no value" still in it, for a template that asks for one by name.
+    verbatim: Value,
+}
 
 impl From<&str> for Payload {
     fn from(text: &str) -> Self {
         // Files bring a byte order mark and a line break, and PLCs pad their strings with zeros.
         let text = text.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\r', '\n']);
-        let starts_as_json =
-            || ["{\"", "[{"].iter().any(|start| text.chars().filter(|c| !c.is_whitespace()).take(2).eq(start.chars()));
-        Payload(
-            json::parse(text)
-                .unwrap_or_else(|| if text.is_empty() || starts_as_json() { Value::UNDEFINED } else { text.into() }),
-        )
+        let start = || text.chars().filter(|c| !c.is_whitespace()).take(2).collect::<String>();
+        let is_text = || !matches!(start().as_str(), "{\"" | "[{") && !text.is_empty();
+        let verbatim = json::parse(text).or_else(|| is_text().then(|| text.into())).unwrap_or_default();
+        Payload { value: map_scalars(verbatim.clone(), &scalar::unless_no_value), verbatim }
     }
 }
 
 impl Payload {
-    pub fn is_missing(&self) -> bool {
-        self.0.is_undefined()
+    /// Whether it says nothing at all, not even that there is no value.
+    pub fn is_empty(&self) -> bool {
+        self.verbatim.is_undefined()
     }
 
     /// Makes it missing if it is one of these, and else each of its fields that is.
     pub fn without(self, missing: &[serde_json::Value]) -> Payload {
         let read =
-            |one: &serde_json::Value| one.as_str().map_or_else(|| Serde(one).into(), |text| Payload::from(text).0);
+            |one: &serde_json::Value| one.as_str().map_or_else(|| Serde(one).into(), |text| Payload::from(text).value);
         let missing: Vec<Value> = missing.iter().map(read).collect();
         let strip = |value: Value| {
             let is_same_word = |other: &Value| {
@@ -71,16 +79,12 @@ impl Payload {
                 value
             }
         };
-        if missing.is_empty() { self } else { Payload(map_scalars(strip(self.0), &strip)) }
+        if missing.is_empty() { self } else { Payload { value: map_scalars(strip(self.value), &strip), ..self } }
     }
 
     /// Whether it has all of these fields with these values. A nested table is matched the same way.
     pub fn matches(&self, pattern: &serde_json::Map<String, serde_json::Value>) -> bool {
-        pattern.iter().all(|(name, wanted)| match (self.0.get_attr(name), wanted.as_object()) {
-            (Ok(field), Some(nested)) => Payload(field).matches(nested),
-            (Ok(field), None) => is_alike(&field, &Serde(wanted).into()),
-            (Err(_), _) => false,
-        })
+        has_fields(&self.value, pattern)
     }
 
     /// This object over an older one, at every level. Anything but an object replaces what it meets.
@@ -96,24 +100,37 @@ impl Payload {
             }
             Value::from_pairs(merged)
         }
-        let merged = merge(self.0.clone(), &older.0);
-        if limits::weight(&merged, MOST_MERGED_BYTES).is_some() { Payload(merged) } else { self }
+        let verbatim = merge(self.verbatim.clone(), &older.verbatim);
+        match limits::weight(&verbatim, MOST_MERGED_BYTES) {
+            Some(_) => Payload { value: merge(self.value, &older.value), verbatim },
+            None => self,
+        }
     }
 }
 
-/// Equal payloads show the same. To MiniJinja, `1`, `1.0` and `true` are all equal.
+fn has_fields(object: &Value, pattern: &serde_json::Map<String, serde_json::Value>) -> bool {
+    pattern.iter().all(|(name, wanted)| match (object.get_attr(name), wanted.as_object()) {
+        (Ok(field), Some(nested)) => has_fields(&field, nested),
+        (Ok(field), None) => is_alike(&field, &Serde(wanted).into()),
+        (Err(_), _) => false,
+    })
+}
+
 impl PartialEq for Payload {
     fn eq(&self, other: &Self) -> bool {
-        let (own, other) = (&self.0, &other.0);
-        let form = |value: &Value| (value.kind(), value.is_integer(), value.is_safe(), value.len());
-        let is_same = |(own, other)| Payload(own) == Payload(other);
-        form(own) == form(other)
-            && match own.kind() {
-                ValueKind::Map => fields(own).zip(fields(other)).all(|(a, b)| a.0 == b.0 && is_same((a.1, b.1))),
-                ValueKind::Seq => items(own).zip(items(other)).all(is_same),
-                _ => own.is_undefined() || (own == other && own.to_string() == other.to_string()),
-            }
+        shows_the_same(&self.value, &other.value) && shows_the_same(&self.verbatim, &other.verbatim)
     }
+}
+
+/// To MiniJinja, `1`, `1.0` and `true` are all equal.
+fn shows_the_same(own: &Value, other: &Value) -> bool {
+    let form = |value: &Value| (value.kind(), value.is_integer(), value.is_safe(), value.len());
+    form(own) == form(other)
+        && match own.kind() {
+            ValueKind::Map => fields(own).zip(fields(other)).all(|(a, b)| a.0 == b.0 && shows_the_same(&a.1, &b.1)),
+            ValueKind::Seq => items(own).zip(items(other)).all(|(a, b)| shows_the_same(&a, &b)),
+            _ => own.is_undefined() || (own == other && own.to_string() == other.to_string()),
+        }
 }
 
 /// `42`, `42.0` and `"42"` are alike, but `0` and `false` are not.

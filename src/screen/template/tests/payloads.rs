@@ -4,6 +4,10 @@ use serde_json::json;
 
 use super::*;
 
+fn is_missing(payload: Payload) -> bool {
+    Values::from_iter([("n", payload)]).get("n").is_none()
+}
+
 #[test]
 fn tasmota() {
     let sensor = r#"{"Time":"2025-03-01T10:15:00","DS18B20-1":{"Id":"01144A0CB2AA","Temperature":21.0},
@@ -53,7 +57,7 @@ fn shellys_partial_objects_add_up() {
         state = Payload::from(notice(fields).as_str()).merged_over(&state);
         assert_eq!(show(template, state.clone()), shown);
     }
-    assert!(Payload::from("unavailable").merged_over(&state).is_missing());
+    assert!(is_missing(Payload::from("unavailable").merged_over(&state)));
 }
 
 #[test]
@@ -80,7 +84,7 @@ fn a_domoticz_message_is_matched_by_its_fields() {
 fn a_sensors_own_codes_for_no_value_can_be_named() {
     let missing = [json!("-1"), json!(-127), json!("Error"), json!(0)];
     for payload in ["-1", "\"-1\"", "-1.0", "-127.00", "ERROR"] {
-        assert!(Payload::from(payload).without(&missing).is_missing(), "{payload}");
+        assert!(is_missing(Payload::from(payload).without(&missing)), "{payload}");
     }
     let fields = Payload::from(r#"{"a": -127, "b": [-1, -10], "c": false}"#).without(&missing);
     assert_eq!(show("{{ n.a }} {{ n.b[0] }} {{ n.b[1] }} {{ n.c }}", fields), "-- -- -10 False");
@@ -93,5 +97,4 @@ fn values_are_equal_only_if_they_show_the_same() {
     for (a, b) in payloads.iter().flat_map(|a| payloads.iter().map(move |b| (*a, *b))) {
         assert_eq!(Values::from_iter([("n", a)]) == Values::from_iter([("n", b)]), a == b, "{a} {b}");
     }
-    assert_eq!(Values::from_iter([("n", "unknown")]), Values::default());
 }

@@ -251,8 +251,8 @@ fn a_gap_in_a_list_is_neither_counted_nor_left_out() {
 }
 
 #[test]
-fn what_is_no_number_is_not_above_zero_and_broken_json_is_missing() {
-    assert_shows(&[(FREE, "true", "--"), (ON, r#"{ "free": 1"#, "--"), (ON, "Offline", "OFF"), (ON, "online", "ON")]);
+fn broken_json_is_missing_and_offline_is_false() {
+    assert_shows(&[(ON, r#"{ "free": 1"#, "--"), (ON, "Offline", "OFF"), (ON, "online", "ON")]);
 }
 
 #[test]
@@ -264,5 +264,27 @@ fn arithmetic_shows_no_error_of_binary_fractions() {
             "3.3 3.3 1233.4 3.0 3.3",
         ),
         ("{{ 1 / n }}", "3", "0.3333333333333333"),
+    ]);
+}
+
+#[test]
+fn a_template_may_ask_for_a_word_that_means_no_value_by_name() {
+    let guarded = "{% if n not in ['unknown', 'unavailable'] and n > 0 %}{{ n }}{% else %}No data{% endif %}";
+    assert_shows(&[
+        (guarded, "unavailable", "No data"),
+        (guarded, "7", "7"),
+        (guarded, "nan", "--"),
+        ("{{ 'OK' if n.alarm == 'none' else n.alarm }}", r#"{"alarm": "none"}"#, "OK"),
+        ("{{ 'OK' if n.alarm == 'none' else 'ALARM' }}", r#"{"alarm": "unknown"}"#, "--"),
+        ("{{ 'No data' if n == 'unavailable' else n }}", "", "--"),
+        ("{{ n if n != 'unknown' else '?' }}", "unknown", "?"),
+    ]);
+}
+
+#[test]
+fn common_ways_to_name_a_field_and_to_format_work() {
+    assert_shows(&[
+        ("{{ n.SDS0X1.PM2.5 }} {{ n.relay1.0 }}", r#"{"SDS0X1": {"PM2.5": 7.3}, "relay1": [4]}"#, "7.3 4"),
+        ("{{ '%.1f' % n }} {{ '%d/%s' % (n, n) }} {{ '%d%%' | format(n) }}", "45.60", "45.6 45/45.60 45%"),
     ]);
 }
