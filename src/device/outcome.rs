@@ -54,6 +54,18 @@ impl Device {
         if shows_text && self.screen.is_dark() {
             result.warnings.push("it isn't seen, since the display is switched off".into());
         }
+        if matches!(role, Role::Command { .. })
+            && has_overwritten_text
+            && self.screen.is_paging()
+            && !checked.fills_screen()
+        {
+            result
+                .warnings
+                .push("this ends the paging of the standing text, whose other screenfuls no longer show".into());
+        }
+        if checked.is(Standard::Notify) && shows_text && self.screen.is_unlit() {
+            result.warnings.push("it may not be seen, since the brightness is 0".into());
+        }
         let is_update = matches!(role, Role::Update(_));
         let ticket = match role {
             Role::Command { ticket, is_own_deadline, .. } => {

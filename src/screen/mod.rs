@@ -247,6 +247,17 @@ impl Screen {
         self.is_off() && !self.is_woken
     }
 
+    /// Whether a display that can be read without its light has that off.
+    pub fn is_unlit(&self) -> bool {
+        self.kind.facts.readable_when_off && self.display.get(Standard::Brightness.name()) == Some(&Value::from(0))
+    }
+
+    /// Whether the standing text goes through its screenfuls.
+    pub fn is_paging(&self) -> bool {
+        let is_paged = self.front.reading.shown.as_ref().is_some_and(|shown| shown.screens > 1);
+        is_paged && self.front.layer == Layer::Base && !self.marks.is_text_overwritten
+    }
+
     pub fn display(&self) -> &Map<String, Value> {
         &self.display
     }

@@ -166,3 +166,63 @@ fn an_offline_text_that_is_cut_is_reported() {
     assert!(rig.troubles.as_ref().unwrap()[0].contains("the offline text is cut"));
     assert_eq!(rig.model("sign")["events"]["idle"]["enabled"], true);
 }
+
+#[test]
+fn a_restart_just_after_a_timer_event_is_still_a_restart() {
+    let mut rig = with_batch("brightness", json!({"percent": 10}));
+    rig.deliver("brightness", 80);
+    rig.deliver("set_clock", "2030-01-01T21:59:57");
+    rig.deliver("set_timer_event", json!({"at": "22:00", "batches": ["b"]}));
+    rig.run(ms(25_000));
+    assert_eq!(rig.state("display")["brightness"], 10);
+    rig.set_power("sign", true);
+    rig.run(ms(30_000));
+    assert_eq!((rig.shown(), rig.state("display")["brightness"].take()), (json!("Base"), json!(51)));
+}
+
+#[test]
+fn scrolling_text_and_what_it_may_hide_warn_of_each_other() {
+    let (mut rig, moving) = (Rig::fast("fontcard", ""), json!({"text": "Moving", "scroll": true}));
+    rig.deliver("text", &moving);
+    rig.deliver("create_zone", json!({"zone": 1, "y": 16, "width": 64, "height": 16}));
+    assert!(rig.deliver("play_text", json!({"zone": 1, "text": "Zone"})).warnings[0].contains("may hide this"));
+    assert!(rig.deliver("text", &moving).warnings[0].contains("may hide zone 1"));
+    let drawing = json!({"x": 96, "y": 16, "width": 32, "height": 16, "text": "P2"});
+    assert!(rig.deliver("draw_text", drawing).warnings[0].contains("may hide this"));
+    rig.deliver("delete_zone", "all");
+    rig.run(ms(1000));
+    assert_eq!(rig.shown(), "P2");
+}
+
+#[test]
+fn a_native_command_warns_of_what_it_cuts_or_stops() {
+    let power = |width, wrap| json!({"width": width, "height": 32, "wrap": wrap, "text": "Power 12345 W"});
+    let mut rig = Rig::fast("fontcard", "");
+    for (params, is_cut) in
+        [(power(104, false), false), (power(96, false), true), (power(56, true), false), (power(48, true), true)]
+    {
+        assert_eq!(rig.deliver("draw_text", &params).warnings.len(), usize::from(is_cut), "{params}");
+    }
+    let mut rig = Rig::fast("eq2013", "");
+    rig.deliver("create_zone", json!({"zone": 1, "width": 32, "height": 16}));
+    assert_eq!(rig.deliver("fill_zone", json!({"zone": 1, "text": "1234"})).warnings, [""; 0]);
+    assert!(rig.deliver("fill_zone", json!({"zone": 1, "text": "12345"})).warnings[0].contains("inside a number"));
+    assert!(
+        rig.deliver("text", json!({"text": "Gate 4 is closed today", "effect": "blink"})).warnings[0]
+            .contains("effect")
+    );
+    let mut rig = Rig::fast("qdm12864", "");
+    rig.deliver("text", "a\nb\nc\nd\ne");
+    assert!(rig.deliver("write_text", json!({"row": 1, "column": 1, "text": "x"})).warnings[0].contains("paging"));
+    rig.deliver("brightness", 0);
+    assert!(gas_alarm(&mut rig)[0].contains("brightness is 0"));
+}
+
+#[test]
+fn a_caption_generator_that_is_repainted_gets_over_a_power_cut() {
+    let mut rig = Rig::fast("ql62", "repaint_interval_s = 60");
+    rig.deliver("text", "Cam 4");
+    rig.set_power("sign", true);
+    rig.run(ms(70_000));
+    assert_eq!(rig.lines(), ["Cam 4"]);
+}

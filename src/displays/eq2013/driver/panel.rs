@@ -40,6 +40,10 @@ impl Panel {
         }
     }
 
+    pub fn is_overfull(&self, zone: u8) -> bool {
+        self.zones.get(&zone).is_some_and(|zone| zone.area.is_some() && zone.lines.is_none())
+    }
+
     pub fn appearance(&self) -> Appearance {
         Appearance { lines: self.lines(), is_playing: self.plays_program, hides_text: false }
     }

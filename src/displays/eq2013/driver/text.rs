@@ -144,6 +144,9 @@ impl Command<Eq2013> for Text {
         if has_fields {
             style.align = Some(Align::Left);
         } else if layout.scrolls() && !scroll {
+            if style.effect != Some(Effect::Immediate) {
+                cx.warn("effect ignored: the text doesn't fit, and scrolls; overflow page keeps the effect");
+            }
             (style.effect, style.hold_s) = (Some(Effect::ScrollLeft), Some(0.0));
         }
         if style.effect == Some(Effect::ScrollUp) {
@@ -193,6 +196,11 @@ impl Command<Eq2013> for FillZone {
     async fn run(self, cx: Cx<Eq2013>) -> Outcome {
         let flash = self.save.then_some(Flash::Save);
         let (spans, style) = self.content.complete(&cx)?;
-        Directives { flash, spans, style, ..Directives::for_zone(self.zone.0) }.send(&cx).await
+        let has_digits = spans.iter().any(|span| span.text.contains(|c: char| c.is_ascii_digit()));
+        Directives { flash, spans, style, ..Directives::for_zone(self.zone.0) }.send(&cx).await?;
+        if has_digits && cx.driver().panel.is_overfull(self.zone.0) {
+            cx.warn("the text is larger than its zone, and the card breaks it, perhaps inside a number");
+        }
+        Ok(None)
     }
 }

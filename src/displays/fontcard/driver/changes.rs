@@ -2,6 +2,8 @@
 //!
 //! After a restart the agent's content and settings return. What the card's own events and batches set stays.
 
+use std::time::Instant;
+
 use jiff::SignedDuration;
 use serde_json::json;
 
@@ -22,12 +24,15 @@ pub struct Changes {
     pub is_brightness_new: bool,
     /// A command has started a batch since the last check.
     pub has_run_batch: bool,
-    checked_at: Option<std::time::Instant>,
+    checked_at: Option<Instant>,
+    /// When a change was last taken for the card's own. A timer event can't explain a second one.
+    chosen_at: Option<Instant>,
 }
 
 /// Acts on the brightness that the card has just told.
 pub async fn check_brightness(cx: &Card) -> Result<(), Error> {
-    let now = Changes { checked_at: Some(cx.now()), ..Changes::default() };
+    let chosen_at = cx.driver().changes.chosen_at;
+    let now = Changes { checked_at: Some(cx.now()), chosen_at, ..Changes::default() };
     let changes = std::mem::replace(&mut cx.driver().changes, now);
     let Some(level) = cx.driver().brightness.filter(|_| changes.is_brightness_new) else { return Ok(()) };
     let unwatched = changes.checked_at.and_then(|then| (cx.now() - then).try_into().ok()).unwrap_or_default();
@@ -37,11 +42,12 @@ pub async fn check_brightness(cx: &Card) -> Result<(), Error> {
     };
     if is_cards_choice == Ok(true) {
         cx.emit(Effect::Ends(Standard::Brightness.name().into()));
-        cx.set_state(DISPLAY, json!({"brightness": percent_of(level)}));
+        cx.driver().changes.chosen_at = Some(cx.now());
     } else {
         cx.driver().lose_screen();
         cx.emit(Effect::Restore);
     }
+    cx.set_state(DISPLAY, json!({"brightness": percent_of(level)}));
     is_cards_choice.map(drop)
 }
 
@@ -49,7 +55,11 @@ pub async fn check_brightness(cx: &Card) -> Result<(), Error> {
 async fn is_cards_choice(cx: &Card, level: u16, unwatched: SignedDuration) -> Result<bool, Error> {
     let is_default = look_up(cx, GetDefaultBrightness {}).await?.is_none_or(|default| default.level == level);
     let may_have_restarted = is_default || look_up(cx, GetStartEvent {}).await?.is_some_and(|event| event.enabled.0);
-    Ok(!may_have_restarted || has_timer_run(cx, unwatched.saturating_add(TIMER_LEEWAY)).await?)
+    let within = unwatched.saturating_add(TIMER_LEEWAY);
+    // The timers are compared by the minute.
+    let is_recent = |then: Instant| cx.now() - then < (within + SignedDuration::from_mins(1)).unsigned_abs();
+    let is_explained = cx.driver().changes.chosen_at.is_some_and(is_recent);
+    Ok(!may_have_restarted || (!is_explained && has_timer_run(cx, within).await?))
 }
 
 async fn has_timer_run(cx: &Card, within: SignedDuration) -> Result<bool, Error> {

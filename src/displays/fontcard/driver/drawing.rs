@@ -4,14 +4,14 @@ use binrw::{BinRead, BinWrite, binrw};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::codec::Counted;
+use super::codec::{Counted, text_rules};
 use super::fields::{Area, Encoding, Look, Placement, StoredImage};
 use super::request::{Answer, Done, Hooks, compile, requests};
-use super::scroller::send;
+use super::scroller::{send, warn_if_hiding};
 use super::{Card, pens};
-use crate::charset::Charset;
+use crate::charset::{self, Charset};
 use crate::protocol::color::Color;
-use crate::protocol::{Effect, Error, Rect, Spec};
+use crate::protocol::{Effect, Error, Purpose, Rect, Spec};
 
 pub const MAX_TEXT_BYTES: usize = 1200;
 pub const MAX_POINTS: usize = 315;
@@ -108,9 +108,26 @@ impl DrawPoints {
     }
 }
 
+impl DrawText {
+    /// True also where the font's size is unknown.
+    fn fits(&self, cx: &Card) -> bool {
+        let Some(size) = pens::font_size(cx, self.look.font) else { return true };
+        let rules = text_rules(self.look.encoding.map_or_else(|| cx.driver().charset(), Encoding::charset));
+        let bytes = charset::encode(self.text.0.trim_end(), rules).bytes;
+        let is_break = |byte: &u8| *byte == b'\n' && !self.look.single_line;
+        let columns = (u32::from(self.area.width) / size.div_ceil(2)).max(1) as usize;
+        let rows: Vec<_> = bytes.split(is_break).map(|line| line.len().div_ceil(columns).max(1)).collect();
+        let wraps = self.look.wrap && !self.look.single_line;
+        let total: usize = rows.iter().sum();
+        // A box may be lower than the font on purpose, since capitals don't fill its height.
+        (wraps || total == rows.len()) && total <= (u32::from(self.area.height) / size).max(1) as usize
+    }
+}
+
 /// The next text can no longer count on what the last one drew. `erased` is what the command has painted over.
 fn note_drawing(cx: &Card, erased: Option<Area>) {
     cx.driver().composed = None;
+    warn_if_hiding(cx);
     if erased.is_some_and(|area| cx.driver().playing.touches_text(area.into()) && cx.driver().scroller.zone().is_none())
     {
         cx.emit(Effect::OverwritesText);
@@ -151,6 +168,9 @@ drawing_hooks!(DrawText: |own| Some(own.area) => {
 
     /// On a card whose text doesn't erase its box, 9 over 100 would read 900.
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
+        if cx.purpose() == Purpose::Command && !self.fits(cx) {
+            cx.warn("the text is larger than its box, and the card cuts it, perhaps inside a number");
+        }
         if !cx.driver().settings.clear_before_text {
             return Ok(());
         }

@@ -35,7 +35,7 @@ pub struct Pens {
     asked: Vec<Option<u8>>,
 }
 
-fn font_size(cx: &Card, named: Option<u8>) -> Option<u32> {
+pub fn font_size(cx: &Card, named: Option<u8>) -> Option<u32> {
     let card = cx.driver();
     let told = |font: Option<u8>| card.pens.font_sizes.get(&font?).copied();
     told(named).or(card.settings.font_size.map(u32::from)).or(told(card.pens.font).filter(|_| named.is_none()))

@@ -60,6 +60,8 @@ pub async fn warn_if_hidden(cx: &Card) -> Result<(), Error> {
         cx.driver().playing.is_listed = true;
         unless_silent(if_understood(cx.run("list_zones", json!({})).await))?;
     }
+    let scrolls = cx.driver().scroller.zone().is_some();
+    let beside = cx.driver().playing.active().map(|(number, _)| *number).next().filter(|_| scrolls);
     let hider = cx.driver().playing.over_text().map(|(number, zone)| (*number, zone.has_saved));
     if let Some((zone, is_saved)) = hider {
         let (kind, among) = if is_saved { ("saved", "both") } else { ("temporary", "temporary") };
@@ -67,6 +69,10 @@ pub async fn warn_if_hidden(cx: &Card) -> Result<(), Error> {
             "zone {zone} plays a {kind} program over this text, and may hide it; to end that, send delete_program \
              with {}, or delete_zone",
             json!({"zone": zone, "among": among})
+        ));
+    } else if let Some(zone) = beside {
+        cx.warn(format!(
+            "the text scrolls in a zone that fills the screen, and may hide zone {zone}; overflow page doesn't"
         ));
     }
     Ok(())

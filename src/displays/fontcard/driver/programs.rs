@@ -310,6 +310,9 @@ impl Zero {
 
 fn note_playing(cx: &Card, zones: Zones, saves: bool) {
     super::scroller::note_text_gone(cx, zones);
+    if cx.driver().scroller.zone().is_some_and(|own| !zones.holds(own)) {
+        super::scroller::warn_if_hiding(cx);
+    }
     let mut card = cx.driver();
     card.is_idle = false;
     card.playing

@@ -66,6 +66,13 @@ pub fn note_text_gone(cx: &Card, zones: Zones) {
     }
 }
 
+/// For a command that draws or plays something.
+pub fn warn_if_hiding(cx: &Card) {
+    if cx.purpose() == Purpose::Command && cx.driver().scroller.zone().is_some() {
+        cx.warn("the standing text scrolls in a zone that fills the screen, and may hide this; send clear, or a text that fits");
+    }
+}
+
 pub async fn send<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
     link::send(cx, compile(&request, cx)?).await.map(drop)
 }

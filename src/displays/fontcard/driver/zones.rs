@@ -368,6 +368,9 @@ impl Hooks for DeleteZone {
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         note_text_gone(cx, self.zone);
+        if matches!(cx.driver().scroller, Scroller::In(zone) if self.zone.holds(zone)) {
+            cx.driver().scroller = Scroller::Absent;
+        }
         redraw_under(cx, true);
         let mut card = cx.driver();
         card.playing.zones.retain(|zone, _| !self.zone.holds(*zone));
@@ -376,9 +379,6 @@ impl Hooks for DeleteZone {
         }
         card.saved_zones.retain(|zone| !self.zone.holds(*zone));
         card.users_zones.retain(|zone| !self.zone.holds(*zone));
-        if matches!(card.scroller, Scroller::In(zone) if self.zone.holds(zone)) {
-            card.scroller = Scroller::Absent;
-        }
         note_change(cx);
     }
 }

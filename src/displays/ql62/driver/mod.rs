@@ -34,6 +34,9 @@ pub struct Settings {
     preamble: u8,
     /// Fills a third row with spaces, for a QL6232 that gives 17 or 18 characters only two rows.
     pad_rows: bool,
+    /// Sends the standing content again at this interval; 0 means never.
+    #[schemars(range(max = 86400))]
+    repaint_interval_s: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -174,6 +177,9 @@ impl Driver for Ql62 {
     }
 
     fn repaint_interval(&self) -> Option<Duration> {
-        (self.wanted.long_caption == Some(LongCaption::Beginning)).then_some(captions::RESAVE_INTERVAL)
+        let resave = (self.wanted.long_caption == Some(LongCaption::Beginning)).then_some(captions::RESAVE_INTERVAL);
+        let configured =
+            Some(Duration::from_secs(self.settings.repaint_interval_s.into())).filter(|time| !time.is_zero());
+        configured.into_iter().chain(resave).min()
     }
 }
