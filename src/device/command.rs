@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -15,15 +16,16 @@ pub use crate::screen::Ticket;
 pub struct RawCommand {
     pub device: String,
     pub command: String,
+    /// Shared by the commands of a group.
     #[serde(with = "as_base64")]
-    pub payload: Vec<u8>,
+    pub payload: Bytes,
     pub history: History,
     pub respond_to: Option<RespondTo>,
 }
 
 impl RawCommand {
     /// A fresh command.
-    pub fn new(device: &str, command: &str, payload: impl Into<Vec<u8>>) -> Self {
+    pub fn new(device: &str, command: &str, payload: impl Into<Bytes>) -> Self {
         RawCommand { device: device.into(), command: command.into(), payload: payload.into(), ..Default::default() }
     }
 }
@@ -135,7 +137,7 @@ mod as_base64 {
         serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
     }
 
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u8>, D::Error> {
-        BASE64_STANDARD.decode(String::deserialize(deserializer)?).map_err(D::Error::custom)
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bytes::Bytes, D::Error> {
+        BASE64_STANDARD.decode(String::deserialize(deserializer)?).map(Into::into).map_err(D::Error::custom)
     }
 }

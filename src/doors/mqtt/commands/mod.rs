@@ -22,7 +22,7 @@ use crate::broker::client::{Message, Qos};
 use crate::broker::{CHECK_COMMAND, Session, Subscription, Topics, Watcher, addressee_and_command};
 use crate::device::checksum;
 use crate::hub::{Event, History, Hub, Listener, RawCommand, RespondTo, Throttle, calling};
-use crate::protocol::{DeviceType, Kind};
+use crate::protocol::{DeviceType, Kind, payload};
 use crate::schema::excerpt;
 use backlog::Backlog;
 use checks::Checks;
@@ -199,11 +199,14 @@ impl Commands {
         // The broker rounds down, and a message that it has delivered had not expired.
         let expires_in_ms = message.expires_in_s.map(|seconds| u64::from(seconds.max(1)) * 1000);
         let respond_to = self.respond_to(message);
+        // A small payload is copied, so that it doesn't keep the connection's whole buffer alive while it waits.
+        let is_small = message.payload.len() <= payload::MAX_BYTES;
+        let payload = if is_small { message.payload.to_vec().into() } else { message.payload.clone() };
         let commands = devices.iter().filter(|_| !is_repeat).filter_map(|device| {
             let retained = self.judge(message, checksum, device, kind_on(device))?;
             let retained = self.rank(message, device, command, retained);
             let history = History { age_ms, expires_in_ms, retained };
-            let raw = RawCommand::new(device, command, &message.payload[..]);
+            let raw = RawCommand::new(device, command, payload.clone());
             Some(RawCommand { history, respond_to: respond_to.clone(), ..raw })
         });
         let commands: Vec<_> = commands.collect();
