@@ -50,7 +50,6 @@ pub enum SessionEvent {
 pub struct Session(Rc<Shared>);
 
 struct Shared {
-    keep_alive: Duration,
     availability_topic: String,
     /// Set while connected.
     client: RefCell<Option<Rc<dyn Client>>>,
@@ -74,7 +73,10 @@ struct Shared {
     /// Something has ended that the loop must tell of.
     has_news: Notify,
     drained: Notify,
-    moved_at: Cell<Instant>,
+    /// The loop has run since the watchdog last asked.
+    has_moved: Cell<bool>,
+    /// Until then it waits for a broker or for its next attempt, and can't be prodded.
+    waits_until: Cell<Instant>,
     task: RefCell<Option<JoinHandle<()>>>,
     log: Throttle,
 }
@@ -137,7 +139,6 @@ impl Session {
 
     fn start_with(dialer: Dialer, availability_topic: String) -> Session {
         let session = Session(Rc::new(Shared {
-            keep_alive: dialer.settings.keep_alive,
             outbox: Outbox::new(&availability_topic).into(),
             availability_topic,
             client: RefCell::new(None),
@@ -154,7 +155,8 @@ impl Session {
             is_closing: Cell::new(false),
             has_news: Notify::new(),
             drained: Notify::new(),
-            moved_at: Cell::new(Instant::now()),
+            has_moved: Cell::new(true),
+            waits_until: Cell::new(Instant::now()),
             task: RefCell::new(None),
             log: Throttle::default(),
         }));
@@ -251,9 +253,10 @@ impl Session {
         self.0.url.borrow().clone()
     }
 
-    /// Whether the loop has run lately. Pings move it on a quiet connection, and attempts without one.
+    /// Whether the loop has run since this was last asked, which also prods it.
     pub fn is_moving(&self) -> bool {
-        self.0.moved_at.get().elapsed() < 2 * self.0.keep_alive + Duration::from_secs(60)
+        self.0.has_news.notify_one();
+        self.0.has_moved.replace(false) || Instant::now() < self.0.waits_until.get()
     }
 
     /// Takes no further message; the broker keeps those at QoS 1 for the next session.

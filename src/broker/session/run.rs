@@ -10,13 +10,15 @@ use crate::broker::{Backoff, Denials, Finding, filter};
 
 /// A connection that ends sooner than this is part of the same trouble as the one before.
 const SETTLED: Duration = Duration::from_secs(20);
+/// The name, the connection, TLS, the WebSocket and the log-in have 10 s each.
+const LONGEST_ATTEMPT: Duration = Duration::from_secs(50);
 
 impl Session {
     pub(super) async fn run(self, mut dialer: Dialer) {
         let will = Some(Publication::new(&self.0.availability_topic, "offline").retained());
         let identity = Identity { client_id: dialer.settings.client_id.clone(), is_persistent: true, will };
         let session = self.clone();
-        dialer.on_attempt = Box::new(move || session.0.moved_at.set(Instant::now()));
+        dialer.on_attempt = Box::new(move || session.expect_wait(LONGEST_ATTEMPT));
         let mut backoff = Backoff::default();
         let (mut last_failures, mut last_limits) = (None, None);
         loop {
@@ -55,8 +57,15 @@ impl Session {
                     last_failures = Some(failures);
                 }
             }
-            sleep(backoff.next_wait()).await;
+            let wait = backoff.next_wait();
+            self.expect_wait(wait);
+            sleep(wait).await;
         }
+    }
+
+    fn expect_wait(&self, longest: Duration) {
+        self.0.has_moved.set(true);
+        self.0.waits_until.set(Instant::now() + longest);
     }
 
     /// Runs until the connection fails, or we have left.
@@ -70,6 +79,7 @@ impl Session {
         self.handlers().iter().for_each(|handler| self.request_subscription(&handler.filter));
         loop {
             let settled_at = Instant::now();
+            self.expect_wait(Duration::ZERO);
             self.settle();
             let pauses = [self.0.outbox.borrow().next_timeout(settled_at), self.0.requests.borrow().paused_until];
             let resumes_at = pauses.into_iter().flatten().filter(|end| *end > settled_at).min();
@@ -82,7 +92,6 @@ impl Session {
                 }
             };
             let now = Instant::now();
-            self.0.moved_at.set(now);
             match incoming {
                 // That we can write says nothing of the broker.
                 Incoming::Flushed => continue,

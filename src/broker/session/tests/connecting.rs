@@ -194,3 +194,19 @@ fn no_bytes_from_a_broker_stop_the_session() {
         });
     }
 }
+
+#[test]
+fn the_watchdog_sees_at_once_whether_a_connected_loop_runs() {
+    run("version = '5'", async |mut rig| {
+        let mut peer = rig.settled(&[]).await;
+        for _ in 0..3 {
+            assert_eq!([rig.session.is_moving(), rig.session.is_moving()], [true, false]);
+            peer.serve(seconds(1.0), |_| true).await;
+        }
+        drop(peer);
+        for _ in 0..100 {
+            tokio::time::sleep(seconds(5.0)).await;
+            assert!(rig.session.is_moving());
+        }
+    });
+}
