@@ -28,7 +28,7 @@ impl Agent {
             spawn_blocking(move || former.write(&path)).await.map_err(|error| failed(&error))??;
             return Err(failed(&error));
         }
-        tracing::info!("the page has changed the configuration: {edit:?}");
+        tracing::info!("the page has {edit}");
         self.hub.set_config_error(None);
         Ok(())
     }

@@ -43,6 +43,20 @@ pub enum Edit {
     },
 }
 
+/// For the log. An edit that was applied has only names that passed their checks.
+impl std::fmt::Display for Edit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Edit::Add { device, .. } => write!(f, "added device {device}"),
+            Edit::Change { device, .. } => write!(f, "changed device {device}"),
+            Edit::Rename { device, to } => write!(f, "renamed device {device} to {to}"),
+            Edit::Remove { device } => write!(f, "removed device {device}"),
+            Edit::Bind { device, value, .. } => write!(f, "bound value {value} of device {device}"),
+            Edit::Unbind { device, value } => write!(f, "removed value {value} of device {device}"),
+        }
+    }
+}
+
 /// A port that the configuration has, or a serial port to add to it.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
