@@ -219,7 +219,7 @@ def pose(page: Page) -> None:
         ("wall", "set_channel_layout", {"channel": 4, "output": corner}),
     ]:
         ask_the_test(deliver=command)
-    page.set_viewport_size({"width": 1280, "height": 1560})
+    page.set_viewport_size({"width": 1280, "height": 1544})
     page.reload()
     expect(page.locator(".screen > canvas:not([height='1'])")).to_have_count(5)
     expect(page.get_by_text("Notice Door open")).to_be_visible()

@@ -43,7 +43,10 @@ export const post = async (path, value) => (await get(path, { method: "POST", bo
 /** Always yields something in the shape of a result. */
 export async function send(device, command, payload) {
   try {
-    const response = await request(devicePath(device, "cmd", command), { method: "POST", body: JSON.stringify(payload) });
+    const response = await request(devicePath(device, "cmd", command), {
+      method: "POST",
+      body: JSON.stringify(payload),
+    });
     return { command, status: response.status < 500 ? "rejected" : "unknown", ...(await response.json()) };
   } catch {
     return { command, status: "unknown", error: { message: t("The agent didn't answer; the command may have run.") } };

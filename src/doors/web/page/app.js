@@ -79,16 +79,24 @@ function showStatus() {
     problems.push(t("No connection to the agent ({cause}). Trying again…", { cause: outage }));
   } else if (health && !isLocked) {
     const online = Object.values(health.devices).filter((device) => device.online).length;
-    badges.push(cards.size > 0 && badge(t("{online} of {all} online", { online, all: cards.size }), online === cards.size ? "good" : "warn"));
+    badges.push(
+      cards.size > 0 &&
+        badge(t("{online} of {all} online", { online, all: cards.size }), online === cards.size ? "good" : "warn"),
+    );
     badges.push(health.mqtt.connected ? badge(t("broker connected"), "good") : badge(t("no broker"), "bad"));
-    if (health.config_error) problems.push(t("The configuration was not reloaded: {cause}", { cause: health.config_error }));
+    if (health.config_error) {
+      problems.push(t("The configuration was not reloaded: {cause}", { cause: health.config_error }));
+    }
     if (health.storage_error) problems.push(health.storage_error);
     for (const [name, { error: cause }] of Object.entries(health.ports)) {
       if (cause) problems.push(t("Port {name} is not open: {cause}", { name, cause }));
     }
   }
   announce($("#summary"), badges.filter(Boolean));
-  announce($("#problems"), problems.map((words) => problem(words)));
+  announce(
+    $("#problems"),
+    problems.map((words) => problem(words)),
+  );
 }
 
 /** An address is `#/<view>`, or `#/displays/<device>`. The slash keeps the browser from scrolling by itself. */
@@ -150,7 +158,8 @@ $("#sign-out").onclick = () => {
   location.reload();
 };
 // A file that misses its card would take the page's place.
-ondragover = ondrop = (event) => void (event.dataTransfer.types.includes("Files") && event.target.type !== "file" && event.preventDefault());
+ondragover = ondrop = (event) =>
+  void (event.dataTransfer.types.includes("Files") && event.target.type !== "file" && event.preventDefault());
 translateDocument($("#language"));
 addEventListener("hashchange", showView);
 document.addEventListener("visibilitychange", connect);

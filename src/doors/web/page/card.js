@@ -47,7 +47,10 @@ export class Card {
       power?.element,
       picture && picture.chooser,
       device.controls.clear && button(t("Clear"), () => this.#clear()),
-      button(t("More…"), () => openCommands(this.device), { className: "quiet more", title: t("Every command of this device") }),
+      button(t("More…"), () => openCommands(this.device), {
+        className: "quiet more",
+        title: t("Every command of this device"),
+      }),
     ];
     const rows = levels.map(({ element }) => element);
     this.element = el(

@@ -48,7 +48,9 @@ function filter() {
     const own = Object.keys(schemas).filter((name) => schemas[name]["x-kind"] === kind);
     return own.length ? [el("optgroup", { label: t(label) }, own.map(option))] : [];
   };
-  list.replaceChildren(...(search.value.trim() ? matches(schemas, search.value).map(option) : Object.entries(KINDS).flatMap(group)));
+  list.replaceChildren(
+    ...(search.value.trim() ? matches(schemas, search.value).map(option) : Object.entries(KINDS).flatMap(group)),
+  );
   list.selectedIndex = 0;
   choose();
 }
@@ -59,7 +61,9 @@ function choose() {
   $("#command-result").replaceChildren();
   if (!schema) {
     chosen = null;
-    return $("#command-fields").replaceChildren(el("p", { className: "empty" }, search.value && t("No command matches.")));
+    return $("#command-fields").replaceChildren(
+      el("p", { className: "empty" }, search.value && t("No command matches.")),
+    );
   }
   const needs = schema["x-allow"];
   const isBarred = Boolean(needs) && !device.allow.includes(needs);
@@ -90,7 +94,8 @@ $("#command-form").oninput = showMessage;
 $("#command-form").onsubmit = async (event) => {
   event.preventDefault();
   const sent = chosen;
-  if (sent.isDrastic && !confirm(t("{command} can strand or wipe {name}. Send it?", { command: sent.name, name: device.name }))) return;
+  const question = t("{command} can strand or wipe {name}. Send it?", { command: sent.name, name: device.name });
+  if (sent.isDrastic && !confirm(question)) return;
   $("#command-result").replaceChildren(el("p", { className: "outcome" }, badge(t("waiting"))));
   const result = await send(device.name, sent.name, sent.read());
   if (chosen !== sent) return;

@@ -10,7 +10,10 @@ const MOST_BUTTONS = 13;
 
 function valueOf(device, key) {
   const read = device.controls[key]?.read;
-  return read?.pointer.split("/").slice(1).reduce((value, step) => value?.[step], device.state[read.group]);
+  return read?.pointer
+    .split("/")
+    .slice(1)
+    .reduce((value, step) => value?.[step], device.state[read.group]);
 }
 
 function write(card, key, value) {
@@ -30,29 +33,45 @@ export function brightness(card) {
   };
   slider.oninput = () => (percent.textContent = `${slider.value}%`);
   slider.onchange = async () => (await write(card, "brightness", slider.valueAsNumber)) || draw();
-  return { element: el("label", { className: "row" }, el("span", { className: "hint" }, t("Brightness")), slider, percent), draw };
+  return {
+    element: el("label", { className: "row" }, el("span", { className: "hint" }, t("Brightness")), slider, percent),
+    draw,
+  };
 }
 
 /** `options` are pairs of a value and its label. */
 function buttons(card, key, label, options) {
   const all = options.map(([value, words]) => button(words, () => write(card, key, value)));
-  const draw = () => options.forEach(([value], index) => (all[index].ariaPressed = value === valueOf(card.device, key)));
+  const draw = () =>
+    options.forEach(([value], index) => (all[index].ariaPressed = value === valueOf(card.device, key)));
   return { element: el("div", { className: `toggle ${key}`, role: "group", ariaLabel: label }, all), draw };
 }
 
 function list(card, key, label, options) {
-  const select = el("select", { ariaLabel: label }, el("option", { disabled: true }, "–"), options.map(([, words]) => new Option(words)));
+  const select = el(
+    "select",
+    { ariaLabel: label },
+    el("option", { disabled: true }, "–"),
+    options.map(([, words]) => new Option(words)),
+  );
   const draw = () => (select.selectedIndex = 1 + options.findIndex(([value]) => value === valueOf(card.device, key)));
   select.onchange = async () => (await write(card, key, options[select.selectedIndex - 1][0])) || draw();
   return { element: select, draw };
 }
 
-export const power = (card) => buttons(card, "power", t("Power"), [[true, t("On")], [false, t("Off")]]);
+export const power = (card) =>
+  buttons(card, "power", t("Power"), [
+    [true, t("On")],
+    [false, t("Off")],
+  ]);
 
 /** One for each of the device's own choices. Those that every display has are in the editor. */
 export function selectors(card) {
-  const isOwn = ([, { write, options, range }]) => write && (options || range) && !["brightness", "set_style"].includes(write.command);
-  return Object.entries(card.device.controls).filter(isOwn).map(([key, control]) => selector(card, key, control));
+  const isOwn = ([, { write, options, range }]) =>
+    write && (options || range) && !["brightness", "set_style"].includes(write.command);
+  return Object.entries(card.device.controls)
+    .filter(isOwn)
+    .map(([key, control]) => selector(card, key, control));
 }
 
 function selector(card, key, { label, options, range }) {
@@ -66,5 +85,8 @@ function selector(card, key, { label, options, range }) {
     const hasNone = key.endsWith("_source") && valueOf(card.device, key.replace(/source$/, "signal")) === false;
     signal.textContent = hasNone ? t("no signal") : "";
   };
-  return { element: el("div", { className: "selector" }, el("span", { className: "hint" }, name, signal), choice.element), draw };
+  return {
+    element: el("div", { className: "selector" }, el("span", { className: "hint" }, name, signal), choice.element),
+    draw,
+  };
 }

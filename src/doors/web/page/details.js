@@ -18,12 +18,23 @@ export class Details {
 
   constructor(card) {
     this.#card = card;
-    this.element = el("details", { ontoggle: () => this.draw() }, el("summary", {}, t("State"), this.#counters), this.#state);
+    this.element = el(
+      "details",
+      { ontoggle: () => this.draw() },
+      el("summary", {}, t("State"), this.#counters),
+      this.#state,
+    );
   }
 
   setHealth({ results, queue_depth }) {
-    const counts = { "{count} delivered": results.confirmed + results.sent, "{count} failed": results.failed, "{count} queued": queue_depth };
-    const words = Object.entries(counts).filter(([, count]) => count).map(([phrase, count]) => t(phrase, { count }));
+    const counts = {
+      "{count} delivered": results.confirmed + results.sent,
+      "{count} failed": results.failed,
+      "{count} queued": queue_depth,
+    };
+    const words = Object.entries(counts)
+      .filter(([, count]) => count)
+      .map(([phrase, count]) => t(phrase, { count }));
     this.#counters.textContent = words.join(" · ");
   }
 

@@ -16,12 +16,15 @@ export const fill = (element, ...children) => element.replaceChildren(...present
 
 /** Leaves a live region alone unless its words change, or a screen reader would repeat them. */
 export function announce(region, ...children) {
-  const words = present(children).map((child) => child.textContent).join("");
+  const words = present(children)
+    .map((child) => child.textContent)
+    .join("");
   if (region.textContent !== words) fill(region, children);
 }
 
 /** One that submits no form. */
-export const button = (label, onclick, properties = {}) => el("button", { type: "button", onclick, ...properties }, label);
+export const button = (label, onclick, properties = {}) =>
+  el("button", { type: "button", onclick, ...properties }, label);
 
 /** A form that stays on the page. */
 export function form(properties, submit, ...children) {
@@ -56,4 +59,5 @@ export function outcome(result) {
 }
 
 /** An address of two bytes reads best in hex. */
-export const address = (number) => (number > 0xff ? `0x${number.toString(16).toUpperCase().padStart(4, "0")}` : String(number));
+export const address = (number) =>
+  number > 0xff ? `0x${number.toString(16).toUpperCase().padStart(4, "0")}` : String(number);

@@ -54,11 +54,15 @@ export class Draft {
     const commands = this.#commands;
     if (!commands) return;
     const drawn = await post(this.#path, { commands, screen: this.#screen }).catch((error) => ({ error }));
-    const picture = drawn.png && (await createImageBitmap(new Blob([Uint8Array.from(atob(drawn.png), (c) => c.charCodeAt(0))])));
+    const picture =
+      drawn.png && (await createImageBitmap(new Blob([Uint8Array.from(atob(drawn.png), (c) => c.charCodeAt(0))])));
     if (!this.#commands) return;
     // An older picture must not stand beside an error, as if that were what would show.
     this.element.hidden = !picture;
-    announce(this.remarks, [drawn.error?.message, ...(drawn.warnings ?? [])].filter(Boolean).map((words) => problem(words)));
+    announce(
+      this.remarks,
+      [drawn.error?.message, ...(drawn.warnings ?? [])].filter(Boolean).map((words) => problem(words)),
+    );
     if (!picture) return;
     paint(this.#canvas, picture);
     this.#canvas.ariaLabel = t("Draft: {lines}", { lines: drawn.lines?.join(" / ") ?? t("a picture") });

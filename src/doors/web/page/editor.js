@@ -5,7 +5,13 @@ import { STANDING, isBlank, messageOf, noticeCommand, pageCommand } from "./mess
 import { Style } from "./style.js";
 import { t } from "./words.js";
 
-const NOTICE_TIMES = [[10, "10 s"], [30, "30 s"], [60, "1 min"], [300, "5 min"], [0, "until dismissed"]];
+const NOTICE_TIMES = [
+  [10, "10 s"],
+  [30, "30 s"],
+  [60, "1 min"],
+  [300, "5 min"],
+  [0, "until dismissed"],
+];
 const USUAL_NOTICE_S = 30;
 const EMPTY = { text: "", hasClock: false, isLive: false, rest: {} };
 
@@ -19,8 +25,16 @@ export class Editor {
   #scroll = button(t("Scroll"), () => this.#put(true));
   #add = button(t("Add to list"), () => this.#addPage());
   #notice = button(t("Notice"), () => this.#send(noticeCommand(this.#message, Number(this.#seconds.value))));
-  #seconds = el("select", { ariaLabel: t("Time of the notice") }, NOTICE_TIMES.map(([value, label]) => new Option(t(label), value)));
-  #discard = button("×", () => this.#reset(), { className: "quiet discard", ariaLabel: t("Discard the draft"), title: t("Discard the draft") });
+  #seconds = el(
+    "select",
+    { ariaLabel: t("Time of the notice") },
+    NOTICE_TIMES.map(([value, label]) => new Option(t(label), value)),
+  );
+  #discard = button("×", () => this.#reset(), {
+    className: "quiet discard",
+    ariaLabel: t("Discard the draft"),
+    title: t("Discard the draft"),
+  });
   #content = { pages: [], style: {} };
   /** The page that is being edited, and its message as the agent has it. */
   #page = STANDING;
@@ -30,7 +44,12 @@ export class Editor {
     this.#card = card;
     this.#text.ariaLabel = t("Text for {name}", card.device);
     this.#seconds.value = USUAL_NOTICE_S;
-    const actions = [this.#show, this.#scroll, this.#add, el("div", { className: "joined" }, this.#notice, this.#seconds)];
+    const actions = [
+      this.#show,
+      this.#scroll,
+      this.#add,
+      el("div", { className: "joined" }, this.#notice, this.#seconds),
+    ];
     this.element = form(
       { className: "editor", oninput: () => this.#draw() },
       () => this.#put(this.#message.scroll),

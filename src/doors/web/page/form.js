@@ -26,8 +26,13 @@ export function commandForm(schema) {
 function members(schema, keys = Object.keys(schema.properties)) {
   const fields = keys.map((key) => [key, field(key, schema.properties[key], schema.required?.includes(key))]);
   return {
-    element: el("div", { className: "fields" }, fields.map(([, own]) => own.element)),
-    read: () => Object.fromEntries(fields.map(([key, own]) => [key, own.read()]).filter(([, value]) => value !== undefined)),
+    element: el(
+      "div",
+      { className: "fields" },
+      fields.map(([, own]) => own.element),
+    ),
+    read: () =>
+      Object.fromEntries(fields.map(([key, own]) => [key, own.read()]).filter(([, value]) => value !== undefined)),
   };
 }
 
@@ -46,7 +51,9 @@ function field(name, schema, isRequired) {
 }
 
 function range({ minimum, maximum, enum: values }) {
-  return values || minimum === undefined || maximum === undefined ? "" : ` ${t("{minimum} to {maximum}.", { minimum, maximum })}`;
+  return values || minimum === undefined || maximum === undefined
+    ? ""
+    : ` ${t("{minimum} to {maximum}.", { minimum, maximum })}`;
 }
 
 function input(schema, isRequired) {
@@ -72,12 +79,21 @@ function input(schema, isRequired) {
 function select(all, fallback) {
   const values = all.filter((value) => value !== null);
   const unset = el("option", { value: "" }, fallback ? t("{value} (default)", { value: fallback }) : "–");
-  const control = el("select", {}, unset, values.map((value) => el("option", {}, String(value))));
+  const control = el(
+    "select",
+    {},
+    unset,
+    values.map((value) => el("option", {}, String(value))),
+  );
   return { control, read: () => values[control.selectedIndex - 1] };
 }
 
 function suggesting(examples) {
-  const extra = el("datalist", { id: `examples-${++count}` }, examples.map((value) => el("option", { value })));
+  const extra = el(
+    "datalist",
+    { id: `examples-${++count}` },
+    examples.map((value) => el("option", { value })),
+  );
   const control = el("input", { autocomplete: "off", spellcheck: false });
   control.setAttribute("list", extra.id);
   return { control, extra, read: () => control.value || undefined };

@@ -19,13 +19,23 @@ export function paramsOf({ origin, holds, ends_in_s, ...params }) {
 /** The message of a listed page; null if the page has more shape than a message can hold. */
 export function messageOf(listed) {
   const { page, text, template, lines, spans, color, align, scroll, ...rest } = paramsOf(listed);
-  const fields = (lines ?? [template === undefined ? { text } : { template }]).map((line) => (typeof line === "string" ? { text: line } : line));
+  const fields = (lines ?? [template === undefined ? { text } : { template }]).map((line) =>
+    typeof line === "string" ? { text: line } : line,
+  );
   const hasClock = Boolean(lines) && fields[0].template === CLOCK;
   const own = fields.slice(hasClock ? 1 : 0);
   const isLive = own.some((field) => field.template !== undefined);
   const isPlain = (field) => Object.keys(field).join() === (isLive ? "template" : "text");
   if (spans || !own.every(isPlain)) return null;
-  return { text: own.map((field) => field.text ?? field.template).join("\n"), color, align, scroll, hasClock, isLive, rest };
+  return {
+    text: own.map((field) => field.text ?? field.template).join("\n"),
+    color,
+    align,
+    scroll,
+    hasClock,
+    isLive,
+    rest,
+  };
 }
 
 /** A listed page in one line. */
@@ -48,4 +58,7 @@ export function pageCommand({ text, color, align, scroll, hasClock, isLive, rest
   return isPage ? ["set_page", { page, ...style, ...field(text) }] : ["text", { ...style, text }];
 }
 
-export const noticeCommand = ({ text, color, align }, seconds) => ["notify", { text, color, align, duration_s: seconds }];
+export const noticeCommand = ({ text, color, align }, seconds) => [
+  "notify",
+  { text, color, align, duration_s: seconds },
+];

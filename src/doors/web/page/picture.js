@@ -30,7 +30,10 @@ export class Picture {
   constructor(card) {
     this.#card = card;
     this.element = el("div", { className: "offer" });
-    this.chooser = [button(t("Picture…"), () => this.#input.click(), { title: t("Or drop a picture on this card") }), this.#input];
+    this.chooser = [
+      button(t("Picture…"), () => this.#input.click(), { title: t("Or drop a picture on this card") }),
+      this.#input,
+    ];
     this.#input.onchange = () => this.#offer(this.#input.files[0]);
   }
 
@@ -55,14 +58,31 @@ export class Picture {
     const { width, height } = settings.width ? settings : (state.screen ?? {});
     const data = await shrunk(file, Math.max(MOST_PIXELS, width * height || 0)).catch(() => null);
     this.#end();
-    if (!data) return fill(this.element, problem(t("{name} is no PNG, JPEG, GIF, WebP or BMP picture.", { name: file.name })));
+    if (!data) {
+      return fill(this.element, problem(t("{name} is no PNG, JPEG, GIF, WebP or BMP picture.", { name: file.name })));
+    }
     if (!width) return fill(this.element, problem(t("The display hasn't told its size yet.")));
     const place = { image: IMAGE, width, height };
-    const commands = [["upload_image", { ...place, data }], ["clear", {}], ["draw_image", place]];
+    const commands = [
+      ["upload_image", { ...place, data }],
+      ["clear", {}],
+      ["draw_image", place],
+    ];
     const confirm = button(t("Show this picture"), () => this.#send(commands, confirm), { className: "primary" });
     const hasList = this.#card.content.sent.some((page) => page !== STANDING);
-    const loss = hasList ? t("It takes the place of the text, and deletes the list.") : t("It takes the place of the text.");
-    fill(this.element, el("div", { className: "row" }, confirm, button(t("Cancel"), () => this.#end())), hint(loss));
+    const loss = hasList
+      ? t("It takes the place of the text, and deletes the list.")
+      : t("It takes the place of the text.");
+    fill(
+      this.element,
+      el(
+        "div",
+        { className: "row" },
+        confirm,
+        button(t("Cancel"), () => this.#end()),
+      ),
+      hint(loss),
+    );
     this.#card.draft.show(this, commands);
     confirm.focus();
   }

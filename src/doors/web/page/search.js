@@ -34,5 +34,8 @@ function rank(name, description, words) {
 export function search(schemas, query) {
   const words = query.toLowerCase().trim().split(/\s+/);
   const ranked = Object.entries(schemas).map(([name, { description }]) => [name, rank(name, description, words)]);
-  return ranked.filter(([, own]) => own < Infinity).sort(([, one], [, other]) => one - other).map(([name]) => name);
+  return ranked
+    .filter(([, own]) => own < Infinity)
+    .sort(([, one], [, other]) => one - other)
+    .map(([name]) => name);
 }

@@ -14,13 +14,24 @@ export function field(label, properties, input = el("input", { autocomplete: "of
 
 /** Fields for the address and the keys above, as far as the type has them. `read` yields null for an empty one. */
 export function deviceFields(type, keys) {
-  const own = Object.entries(LABELS).filter(([key]) => type.settings.properties?.[key]).map(([key, label]) => {
-    const { enum: values, default: usual } = type.settings.properties[key];
-    const select = values && el("select", {}, ["", ...values.filter(Boolean)].map((value) => new Option(value)));
-    return [key, field(t(label), { value: keys[key] ?? "", placeholder: usual ?? "" }, select)];
-  });
+  const own = Object.entries(LABELS)
+    .filter(([key]) => type.settings.properties?.[key])
+    .map(([key, label]) => {
+      const { enum: values, default: usual } = type.settings.properties[key];
+      const select =
+        values &&
+        el(
+          "select",
+          {},
+          ["", ...values.filter(Boolean)].map((value) => new Option(value)),
+        );
+      return [key, field(t(label), { value: keys[key] ?? "", placeholder: usual ?? "" }, select)];
+    });
   if (type.address !== null) {
-    own.unshift(["address", field(t("Address"), { value: keys.address ? address(keys.address) : "", placeholder: address(type.address) })]);
+    own.unshift([
+      "address",
+      field(t("Address"), { value: keys.address ? address(keys.address) : "", placeholder: address(type.address) }),
+    ]);
   }
   // What is no number goes as typed, and the agent says what is wrong with it.
   const typed = (text) => (text === "" ? null : Number.isNaN(Number(text)) ? text : Number(text));
@@ -48,16 +59,28 @@ function ownForms(setup, { name: device, keys }, type) {
   const name = field(t("Name"), { value: device, required: true });
   const own = deviceFields(type, keys);
   const rename = () => ({ action: "rename", device, to: name.input.value.trim() });
-  const remove = () => confirm(t("Remove {name}, with its text and its list?", { name: device })) && { action: "remove", device };
+  const remove = () =>
+    confirm(t("Remove {name}, with its text and its list?", { name: device })) && { action: "remove", device };
   const change = () => ({ action: "change", device, keys: own.read() });
   return [
     el(
       "div",
       { className: "row" },
-      setup.editForm(rename, saved, name.element, el("button", { title: t("Its topics and its device in Home Assistant take the new name.") }, t("Rename"))),
+      setup.editForm(
+        rename,
+        saved,
+        name.element,
+        el("button", { title: t("Its topics and its device in Home Assistant take the new name.") }, t("Rename")),
+      ),
       setup.editForm(remove, saved, el("button", { className: "bad" }, t("Remove"))),
     ),
-    own.elements.length > 0 && el("details", {}, el("summary", {}, t("Settings")), setup.editForm(change, saved, own.elements, el("button", {}, t("Save")))),
+    own.elements.length > 0 &&
+      el(
+        "details",
+        {},
+        el("summary", {}, t("Settings")),
+        setup.editForm(change, saved, own.elements, el("button", {}, t("Save"))),
+      ),
   ];
 }
 
@@ -80,6 +103,11 @@ function values(setup, { name: device, values: bound }) {
     el("summary", {}, t("Live values")),
     hint(t("A value follows an MQTT topic. Tick “Live values” on the display's card to put it into a message.")),
     bound.map(row),
-    setup.editForm(bind, saved, [name, topic, staleAfter].map(({ element }) => element), el("button", {}, t("Bind"))),
+    setup.editForm(
+      bind,
+      saved,
+      [name, topic, staleAfter].map(({ element }) => element),
+      el("button", {}, t("Bind")),
+    ),
   );
 }

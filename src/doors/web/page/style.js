@@ -19,7 +19,15 @@ class Choice {
   offer(options) {
     const radio = ([value, label]) => {
       const oninput = () => (this.#value = value);
-      return el("input", { type: "radio", name: this.#name, value, ariaLabel: label, title: label, className: value, oninput });
+      return el("input", {
+        type: "radio",
+        name: this.#name,
+        value,
+        ariaLabel: label,
+        title: label,
+        className: value,
+        oninput,
+      });
     };
     const offered = [...this.element.children].map((input) => input.value);
     if (offered.join() !== options.map(([value]) => value).join()) fill(this.element, options.map(radio));
@@ -51,14 +59,23 @@ export class Style {
     this.#insert = insert;
     this.#align.offer(Object.entries(ALIGNMENTS).map(([value, label]) => [value, t(label)]));
     const clock = el("label", { className: "check" }, this.#clock, t("Clock"));
-    this.element = el("div", { className: "row style" }, this.#color.element, this.#align.element, clock, this.#liveLabel, this.#values);
+    this.element = el(
+      "div",
+      { className: "row style" },
+      this.#color.element,
+      this.#align.element,
+      clock,
+      this.#liveLabel,
+      this.#values,
+    );
     this.#live.oninput = () => this.#showValues();
   }
 
   setDevice({ controls, state, values }) {
     const colors = state.controls?.colors ?? controls.color?.options ?? [];
     this.#color.offer(colors.map((color) => [color, t(color)]));
-    const chip = (name) => button(name, () => this.#insert(`{{ ${name} }}`), { className: "chip", ariaLabel: t("Insert {name}", { name }) });
+    const chip = (name) =>
+      button(name, () => this.#insert(`{{ ${name} }}`), { className: "chip", ariaLabel: t("Insert {name}", { name }) });
     if (this.#values.textContent !== values.join("")) fill(this.#values, values.map(chip));
     this.#showValues();
   }
@@ -69,7 +86,12 @@ export class Style {
   }
 
   get value() {
-    return { color: this.#color.value, align: this.#align.value, hasClock: this.#clock.checked, isLive: this.#live.checked };
+    return {
+      color: this.#color.value,
+      align: this.#align.value,
+      hasClock: this.#clock.checked,
+      isLive: this.#live.checked,
+    };
   }
 
   set value({ color, align, hasClock, isLive }) {

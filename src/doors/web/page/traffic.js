@@ -8,7 +8,12 @@ const KEPT = 200;
 const LONGEST_SHOWN = 240;
 
 const [deviceChoice, showsPolls, isHeld] = [$("#traffic-device"), $("#traffic-polls"), $("#traffic-hold")];
-const clock = new Intl.DateTimeFormat("en-GB", { hour: "2-digit", minute: "2-digit", second: "2-digit", fractionalSecondDigits: 3 });
+const clock = new Intl.DateTimeFormat("en-GB", {
+  hour: "2-digit",
+  minute: "2-digit",
+  second: "2-digit",
+  fractionalSecondDigits: 3,
+});
 
 /** The newest first. A row is built when it is first shown. */
 let entries = [];
@@ -54,7 +59,11 @@ export function draw() {
 
 function row(className, time, device, pause, content, verdict) {
   const cells = { time: clock.format(time), device, pause, content, verdict };
-  return el("tr", { className }, Object.entries(cells).map(([name, cell]) => el("td", { className: name }, cell)));
+  return el(
+    "tr",
+    { className },
+    Object.entries(cells).map(([name, cell]) => el("td", { className: name }, cell)),
+  );
 }
 
 function exchangeRow({ time, device, command, poll, pause_ms, request, ending, reply }) {

@@ -25,7 +25,7 @@ export default {
   "No display is set up yet": "还没有添加显示屏",
   "Scan a port to add one": "扫描端口来添加",
   "Plug the display in. This command finds it, and prints the lines to add to the configuration file:": "接好显示屏。下面的命令会找到它，并输出需要加入配置文件的内容：",
-  "Or add these lines to that file, and then add displays on this page:": "也可以把下面几行加入配置文件，之后在本页面添加显示屏：",
+  "Or add these lines under [web] in that file, and then add displays on this page:": "也可以把下面几行加到配置文件的 [web] 之下，之后在本页面添加显示屏：",
   "Then reload the agent:": "然后重新加载代理程序：",
 
   // Devices and results
