@@ -14,9 +14,10 @@ use crate::protocol::{CheckedCommand, Standard};
 impl Screen {
     /// Takes what a driver has read of the controls from its device.
     pub fn note_polled(&mut self, values: Value) {
-        if let Value::Object(values) = values {
-            self.polled.extend(values);
-        }
+        let Value::Object(values) = values else { return };
+        let awaited = values.clone().into_iter().filter(|(key, _)| self.unpolled.contains_key(key));
+        self.set_display(awaited.collect());
+        self.polled.extend(values);
     }
 
     /// `state/controls`. What a command has set goes over what was polled, and the standing text's own style over

@@ -106,6 +106,8 @@ pub struct Screen {
     is_woken: bool,
     /// `state/display`.
     display: Map<String, Value>,
+    /// Its settings that the device chose before the agent started. They return to it with the next poll's value.
+    unpolled: Map<String, Value>,
     /// What polls have read of the controls.
     polled: Map<String, Value>,
     /// As last delivered, whatever the power.
@@ -133,6 +135,7 @@ impl Screen {
             marks: Marks::default(),
             is_woken: false,
             display: Map::new(),
+            unpolled: Map::new(),
             polled: Map::new(),
             showing: Some(Showing::default()),
             is_unsaved: false,
@@ -267,6 +270,7 @@ impl Screen {
         let Value::Object(values) = values else { return };
         for (key, value) in values {
             self.is_woken &= key != Standard::Power.name();
+            self.unpolled.shift_remove(&key);
             self.is_unsaved |= self.display.insert(key, value.clone()) != Some(value);
         }
     }

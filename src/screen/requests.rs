@@ -135,6 +135,7 @@ impl Screen {
         let brightness = Standard::Brightness.name();
         if command.target.is_none() && command.ends.iter().any(|root| is_within(brightness, root)) {
             self.display.shift_remove(brightness);
+            self.unpolled.shift_remove(brightness);
             self.polled.shift_remove(brightness);
         }
         self.is_unsaved = true;

@@ -93,7 +93,7 @@ impl Screen {
         };
         Stored {
             standing: self.standing.iter().map(command).collect(),
-            display: self.display.clone(),
+            display: self.display.clone().into_iter().chain(self.unpolled.clone()).collect(),
             pages: self.pages.sent.iter().map(page).collect(),
             covered: self.front.is_covering,
             ended: self.standing.ended.clone(),
@@ -114,7 +114,7 @@ impl Screen {
         for setting in [Standard::Power, Standard::Brightness].map(Standard::name) {
             let is_ours = self.standing.iter().any(|command| command.target.as_deref() == Some(setting));
             if !is_ours && self.display.get(setting) != Some(&Value::Bool(true)) {
-                self.display.shift_remove(setting);
+                self.unpolled.extend(self.display.shift_remove_entry(setting));
             }
         }
         self.load_notices(stored.notices, epoch, now);

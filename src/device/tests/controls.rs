@@ -27,6 +27,28 @@ fn brightness_and_power_are_as_polled_until_a_command_sets_them() {
 }
 
 #[test]
+fn a_brightness_that_the_card_chose_returns_to_the_state_after_a_restart() {
+    let mut rig = Rig::one("fontcard", "");
+    rig.deliver("brightness", 100);
+    rig.deliver("set_clock", "2030-01-01T21:59:30");
+    for (timer, at, percent) in [(1, "22:00", 10), (2, "23:00", 30)] {
+        let commands = json!([{"command": "brightness", "params": {"percent": percent}}]);
+        rig.deliver("upload_batch", json!({"name": format!("dim{timer}"), "commands": commands}));
+        rig.deliver("set_timer_event", json!({"timer": timer, "at": at, "batches": [format!("dim{timer}")]}));
+    }
+    rig.run(ms(120_000));
+    // The second timer runs while the agent is away.
+    for (downtime_s, percent) in [(0, 10), (3600, 30)] {
+        // An agent that stops before its first poll must not lose it either.
+        rig.restart();
+        rig.restart_after(ms(1000 * downtime_s), true);
+        rig.run(ms(5000));
+        let states = ["display", "controls"].map(|group| rig.state(group)["brightness"].take());
+        assert_eq!(states, [percent; 2]);
+    }
+}
+
+#[test]
 fn the_colour_and_the_scrolling_are_those_that_the_standing_text_has() {
     let mut rig = Rig::fast("eq2013", "");
     rig.deliver("set_style", json!({"color": "gold", "scroll": true}));
