@@ -191,6 +191,7 @@ def use_a_phone_in_chinese(page: Page) -> None:
     # It is a phrase of the page too, and must not be translated.
     lcd.get_by_label("lcd 的文字").fill("Clear")
     expect(lcd.get_by_text("可完整显示")).to_be_visible()
+    expect(lcd.locator(".screen > canvas")).not_to_have_attribute("height", "1")
     photograph(page, "phone-chinese")
     button(lcd, "通知").click()
     expect(lcd.get_by_text("通知 Clear")).to_be_visible()
@@ -226,6 +227,9 @@ def pose(page: Page) -> None:
     photograph(page, "light")
     page.emulate_media(color_scheme="dark")
     photograph(page, "dark")
+    button(page, "中文").click()
+    expect(page.locator(".screen > canvas:not([height='1'])")).to_have_count(5)
+    photograph(page, "chinese")
 
 
 def run(page: Page, token: str) -> None:
