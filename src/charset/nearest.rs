@@ -28,7 +28,7 @@ impl<'a> Substitutes<'a> {
         let in_greek_word = is_greek(before.last()) || is_greek(after.first());
         let form = match wanted {
             '«' | '»' if self.quotes_with_guillemets => Some("\"".into()),
-            // Its variant 圆 would be the yuan.
+            // After a number, this is the yen. Its simplified form 圆 would read as the yuan.
             '円' if before.iter().rfind(|c| **c != ' ').is_some_and(|c| c.is_numeric() || "十百千万".contains(*c)) => {
                 Some("JPY".into())
             }

@@ -52,7 +52,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let run = dry_run.run(&args.command, &read_payload(args.payload.as_ref())?);
     print_warnings(&run);
     match run.outcome {
-        // That the model lacks a zone or a file says nothing against the frame.
+        // If the model refused only because it lacks a zone or a file, the frames are still right, and are printed.
         Err(error) if error.code.is_refusal() || run.exchanges.is_empty() => {
             anyhow::bail!("{}: {error}", error.code.name())
         }

@@ -1,4 +1,4 @@
-//! A passing visit to the broker, under a client id of its own.
+//! A tool's short-lived connection to the broker, under a client id of its own.
 
 use std::rc::Rc;
 use std::time::Duration;
@@ -118,7 +118,7 @@ impl Remote {
         Ok(event)
     }
 
-    /// Says goodbye, which keeps an error out of the broker's log.
+    /// Disconnects properly, which keeps an error out of the broker's log.
     pub async fn leave(mut self) {
         self.client.disconnect();
         timeout(GOODBYE, async { while self.incoming.recv().await.is_some() {} }).await.ok();

@@ -48,7 +48,7 @@ fn is_absent(file: &Path) -> bool {
     file.try_exists().is_ok_and(|exists| !exists)
 }
 
-/// Holds a flag to the rules of the key that it stands for.
+/// Checks a flag's value by the rules of the config key that it stands for.
 fn checked(flag: &str, key: toml::Table) -> anyhow::Result<Config> {
     config::from_toml(&key.to_string()).map_err(|problems| {
         let problem = problems.to_string();

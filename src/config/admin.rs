@@ -51,7 +51,7 @@ impl AdminFile {
         self.ports.is_empty() && self.devices.is_empty()
     }
 
-    /// Drops what only adds to a port or a device of the user's, where that has since left their files.
+    /// Drops the entries that only add keys to one of the user's ports or devices, if the user has since removed that.
     pub(super) fn drop_orphans(&mut self, users: &super::file::File) {
         self.ports.retain(|name, keys| keys.get("endpoint").is_some() || users.ports.contains_key(name));
         self.devices.retain(|name, keys| keys.get("type").is_some() || users.devices.contains_key(name));

@@ -29,7 +29,7 @@ pub fn resolve(path: &str, device: &mut Device, keys: &file::Device, report: &mu
     device.live = live(path, keys, report);
     let instance = device.kind.instance(&device.settings, device.profile.clone()).ok();
     check_silence(path, device, instance.as_ref(), report);
-    // A value dropped for its shape would be blamed again, as a name that a template doesn't know.
+    // Skip the pages if a value was dropped as faulty, or each template that uses it would report an unknown name too.
     if shows_text && !report.is_faulty(&key(path, "values")) {
         device.pages = pages(&key(path, "pages"), device, keys, instance.as_ref(), report);
     }
@@ -74,7 +74,8 @@ fn binding(path: &str, name: &str, keys: &file::Binding, report: &mut Report) ->
     }
 }
 
-/// Only the polls keep a device from taking the agent for gone.
+/// A device with an `offline` text shows it when it hears nothing for a while. This checks that it is polled often
+/// enough.
 fn check_silence(path: &str, device: &Device, instance: Option<&Instance>, report: &mut Report) {
     let Some(longest) = instance.and_then(|instance| instance.driver.longest_silence()) else { return };
     if !device.profile.replies || device.poll_interval.is_none_or(|interval| 2 * interval > longest) {

@@ -201,7 +201,7 @@ fn check_keys(keys: &Keys, fixed: &[&str]) -> Result<(), EditError> {
     }
 }
 
-/// What only the whole configuration can tell, since the user's keys go over the page's.
+/// The checks of an edit that need the merged configuration, since the user's keys override the page's.
 fn check_outcome(edit: &Edit, new: &Config) -> Result<(), EditError> {
     match edit {
         // Another address would hand what the user has allowed for one unit to another.

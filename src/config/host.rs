@@ -74,7 +74,7 @@ impl Host {
     }
 }
 
-/// A small file's content, or the cause and the mend.
+/// A small file's content, or a message that says what is wrong and how to put it right.
 pub fn read(path: &Path) -> Result<Vec<u8>, String> {
     const LARGEST: u64 = 4 << 20;
     let mut bytes = Vec::new();

@@ -101,9 +101,10 @@ impl Layers {
         self.overrides.push(Override { origin: origin.into(), names, text: text.into() });
     }
 
-    /// The keys that fit the schema, which may depend on them; the rest are in the report.
+    /// Merges the layers, and returns the keys that fit the schema with a report on the others. The schema is made from
+    /// the merged keys, since a device's type decides which keys it has.
     pub fn merge<T: DeserializeOwned>(mut self, schema_for: impl Fn(&Value) -> Value) -> Result<(T, Report), Problems> {
-        // With a layer unread, most further problems would be false.
+        // Stop if a layer couldn't be read, since most further problems would only follow from its missing keys.
         self.report.finish(())?;
         match self.merge_and_check(schema_for) {
             Ok(keys) => Ok((keys, self.report)),

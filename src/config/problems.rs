@@ -11,7 +11,8 @@ use crate::schema::excerpt;
 pub struct Problems(Vec<String>);
 
 impl Problems {
-    /// For a reader who knows nothing of this file: its problems lose their file and line.
+    /// The problems as text, where those in this file have no file name and line. It is for a user who didn't write
+    /// that file.
     pub(super) fn without_origin(&self, file: &str) -> String {
         let sentence = |line: &String| match line.strip_prefix(file).and_then(|rest| rest.split_once(' ')) {
             Some((_, sentence)) => sentence.to_owned(),

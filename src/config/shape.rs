@@ -25,7 +25,7 @@ fn of_device(kind: Option<&DeviceType>) -> Value {
     let mut schema = schema::of::<file::Device>();
     schema["properties"]["type"] = json!({"enum": types().map(|kind| kind.facts.name).collect::<Vec<_>>()});
     let Some(kind) = kind else {
-        // Until the type is mended, the keys of any type pass.
+        // A missing or unknown type is a fault of its own. Until it is corrected, accept the keys of every type.
         for kind in types() {
             for (name, _) in entries(&(kind.settings_schema)()["properties"]) {
                 schema["properties"][name] = true.into();
@@ -151,7 +151,7 @@ fn keep_fitting_keys(schema: &Value, table: &mut Map<String, Value>, path: &str,
     }
 }
 
-/// Where a key that has strayed from its table is known.
+/// Says in which table a misplaced key belongs.
 fn home_of(name: &str) -> Option<String> {
     let has_key = |schema: &Value| schema["properties"].get(name).is_some();
     let file = schema::of::<file::File>();

@@ -192,7 +192,7 @@ pub struct Device {
     /// The type's own keys, with their defaults.
     pub settings: Value,
     pub groups: Vec<String>,
-    /// None: never poll or probe.
+    /// With `None`, the device isn't polled.
     pub poll_interval: Option<Duration>,
     pub coalesce: bool,
     pub allow: Vec<Permission>,
@@ -209,7 +209,7 @@ impl Device {
         self.live.iter().flat_map(|live| live.values.keys().cloned()).collect()
     }
 
-    /// With no value yet.
+    /// What the device's templates can read before any value has arrived.
     pub fn scope(&self) -> Scope {
         let placeholder = self.live.as_ref().map_or(Live::PLACEHOLDER, |live| &live.placeholder).into();
         Scope { names: self.value_names(), placeholder, ..Scope::default() }
@@ -239,7 +239,7 @@ pub struct Timer {
 }
 
 impl Timer {
-    /// Its `id` names the timer, where the parameters leave room for one.
+    /// The command's payload. If it is an object without an `id`, it gets one that names the timer.
     pub fn payload(&self, name: &str) -> String {
         let mut params = self.params.clone().unwrap_or_else(|| serde_json::json!({}));
         if let Value::Object(fields) = &mut params {

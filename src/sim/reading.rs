@@ -10,7 +10,7 @@ pub struct Piece {
     /// Whether it opens a row that the device began by itself, because the one before was full.
     pub is_wrapped: bool,
     passes_sideways: bool,
-    /// Orders the rows that scroll up or down through one place.
+    /// The row's place in the sequence, where several scroll up or down through the same area.
     turn: usize,
 }
 

@@ -98,7 +98,7 @@ pub struct SimulatedLine {
     /// The rate of the units that no command has given another; none takes any.
     baud: Option<u32>,
     buffer: Vec<u8>,
-    /// Of the buffer's first byte, and of its last.
+    /// When the buffer's first byte arrived, and when its last did.
     arrivals: Option<(Arrival, Arrival)>,
     /// The earliest that the last frame's pause can have ended.
     silent_until: Option<Instant>,

@@ -18,7 +18,7 @@ pub async fn try_brokers(config: &Config) -> anyhow::Result<()> {
     let mut failed = Vec::new();
     for url in config.mqtt.urls() {
         let (steps, notes) = try_broker(config, url).await;
-        // A reader that has gone must not turn a failure into success.
+        // Errors in printing are ignored. A closed pipe counts as success in `main`, and would hide a failed step.
         say(url).ok();
         for (step, outcome) in &steps {
             match outcome {

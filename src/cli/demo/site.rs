@@ -38,7 +38,7 @@ struct Display {
     keys: &'static str,
 }
 
-/// What a display has changed to.
+/// The text that a display reads after a change.
 pub struct Reading {
     pub device: &'static str,
     pub text: String,

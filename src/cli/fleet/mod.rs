@@ -21,7 +21,8 @@ pub struct Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let settings = args.target.resolve(None)?.mqtt;
     let fleet = agent::block_on(Fleet::survey(&settings))?;
-    // A reader that has gone must not turn a failure into success.
+    // A closed pipe counts as success in `main`, so an error in printing is held back until the checks below have
+    // passed.
     let printed = super::say(if args.json { harmless(&serde_json::to_string(&fleet)?) } else { table(&fleet) });
     let prefix = &settings.prefix;
     ensure!(

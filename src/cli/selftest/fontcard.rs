@@ -36,7 +36,7 @@ impl Canvas {
         params
     }
 
-    /// Asks in a way that a user's own zones don't turn into a no.
+    /// Asks a question. If the user's own zones may be playing, it adds that those should be ignored.
     async fn ask(self, session: &mut Session, name: &str, question: &str) -> anyhow::Result<bool> {
         let aside = if self.is_alone { "" } else { " Leave aside what the sign played before the test." };
         session.ask(name, &format!("{question}{aside}")).await
@@ -145,7 +145,8 @@ async fn erases_box(session: &mut Session, canvas: Canvas) -> Finding {
     session.run("draw_text", canvas.whole(json!({"text": "B"}))).await?;
     let erases = canvas.ask(session, "erases_box", "Does the sign read only B?").await?;
     if !erases && !canvas.is_alone {
-        // The no may have been about something else that shows.
+        // The user may have seen something other than a rest of the AA. So draw the B afresh, and ask whether anything
+        // went.
         blank(session, canvas).await?;
         session.run("draw_text", canvas.whole(json!({"text": "B"}))).await?;
         let has_changed = session.ask("rest_gone", "Has something beside the B gone just now?").await?;

@@ -17,7 +17,7 @@ pub struct Report {
     pub findings: Vec<String>,
     /// Commands, frames, questions and answers, in order.
     pub log: Vec<String>,
-    /// Of the replies that get only the port's timeout.
+    /// The longest wait for a reply, among those for which the agent allows only the port's timeout.
     slowest_reply: Duration,
 }
 

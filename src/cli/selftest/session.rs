@@ -30,7 +30,7 @@ pub struct Session {
     report: Report,
     /// The commands that put the device back, to be run from the last to the first.
     undo: Vec<(&'static str, Value)>,
-    /// One of them has failed.
+    /// One of those commands has failed, so the device isn't as it was.
     is_left_changed: bool,
     /// Why the port has failed. It may name a host or a path, so it stays out of the report.
     port_failure: Option<std::io::Error>,

@@ -61,7 +61,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     });
     progress.end();
     let report = report?;
-    // A reader that has gone must not turn a failure into success.
+    // A closed pipe counts as success in `main`, so an error in printing is returned only if the command succeeded.
     let printed = super::say(harmless(&serde_json::to_string(&report)?));
     let status = report.result.status;
     match report.result.error {

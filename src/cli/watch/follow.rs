@@ -52,7 +52,7 @@ impl Watch {
         }
         let mut renewal = tokio::time::interval(RENEWAL);
         renewal.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-        // Asked before anything is shown, so that what a user does on seeing the first line is covered.
+        // Ask for the traffic before printing anything, so that a command sent on seeing the first line is caught.
         renewal.tick().await;
         remote.publish(topics.watch(), Vec::new());
         Ok(Watch { config: config.clone(), topics, remote, early: early.into_iter(), renewal })

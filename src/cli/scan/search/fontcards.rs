@@ -29,7 +29,7 @@ impl Scan<'_> {
     /// A CRC keeps noise from turning a query into something else, so only the cards that ignore it are asked without.
     async fn search_both_ways(&mut self, cards: &mut Vec<u32>, ways: &mut Vec<bool>) -> anyhow::Result<()> {
         for with_crc in [true, false] {
-            // Unlike the search, the address is given whatever state the cards were left in.
+            // Ask for the address first. A card answers that even if it was told earlier to keep out of the search.
             let command = if ways.is_empty() { "get_address" } else { "search" };
             let first = self.prober.ask(&question(EVERY_CARD, command, with_crc)).await?;
             if matches!(first, Heard::Silence) {
@@ -135,8 +135,9 @@ fn sender(reply: &[u8]) -> Option<u32> {
     address.filter(|address| card_addresses().any(|valid| valid == *address))
 }
 
-/// Where a low bit from any sender wins, the sender's field of replies that left together holds the
-/// bits that all their addresses have. On another line this is a bad guess, and only costs time.
+/// Guesses which bits the addresses of colliding cards have in common. On a line where a low bit from any sender wins,
+/// the source field of the garbled reply is the AND of those addresses. On other lines the guess is wrong, which only
+/// costs time.
 fn common_bits(garble: &[u8]) -> Option<u32> {
     let [0xAA, 0xA5, _, _, _, _, id, group, ..] = *garble else { return None };
     Some(u16::from_le_bytes([id, group]).into())

@@ -63,9 +63,9 @@ impl Method {
 
 pub struct Options {
     pub endpoint: Endpoint,
-    /// None given: all that can be found safely.
+    /// The types to look for. If it is empty, all that can be found safely are looked for.
     pub kinds: Vec<&'static DeviceType>,
-    /// None given: all that those types can have.
+    /// The rates to try. If it is empty, all that those types can have are tried.
     pub rates: Vec<u32>,
     /// The user says that a QL62 is alone on the line.
     pub is_ql62_alone: bool,

@@ -37,7 +37,7 @@ impl Question {
 
 pub enum Heard {
     Silence,
-    /// These bytes, which are no reply.
+    /// Bytes arrived, but they are no valid reply.
     Garble(Vec<u8>),
     /// `data` is null where the device refused.
     Reply {
@@ -91,7 +91,8 @@ impl Prober {
         if !matches!(heard, Heard::Garble(_)) {
             return Ok(heard);
         }
-        // Colliding replies end, and come again when asked for. Noise does neither.
+        // Tell colliding replies from noise. Replies stop by themselves and come again when we ask again, while noise
+        // goes on unasked.
         if self.listen().await? {
             self.is_noisy = true;
             return Ok(Heard::Silence);
@@ -185,7 +186,7 @@ impl Prober {
         self.sent.push_front(exchange.bytes.clone());
         let (completion, mut arrived) = self.local.exchange(exchange, self.port.line).await?;
         let reply = if let Ending::Replied(reply) = completion.ending { Some(reply) } else { None };
-        // The reply goes first, since some begin as their request does.
+        // Remove the reply before looking for an echo, since some replies begin with the same bytes as their request.
         let is_answered = reply.as_ref().is_some_and(|reply| remove_last(&mut arrived, reply));
         let is_echoed = self.overhear(&mut arrived);
         self.has_echo |= is_answered && is_echoed;

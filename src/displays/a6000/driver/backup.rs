@@ -78,7 +78,7 @@ impl Command<A6000> for Document {
         finish_switch(&cx).await?;
         let before = status::if_askable(&cx).await?;
 
-        // The resolution limits the screens, and they the panels.
+        // The order matters: the resolution limits the screens' sizes, and those limit the panels.
         restore_resolution(&cx, &saved, before.as_ref()).await?;
         for (mode, stored) in (0..).zip(&modes) {
             restore_screens(&cx, mode, stored, &saved).await?;

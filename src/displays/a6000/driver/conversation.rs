@@ -86,7 +86,7 @@ async fn send(cx: &Cx, code: u8, content: &[u8], nature: Nature, impact: Impact)
         exchange.patience = Duration::from_millis(cx.driver().settings.switch_timeout_ms.into());
     }
     match converse(cx, exchange).await {
-        // What the stand-in for a unit refuses, such as a copy onto its current mode, a real one may take.
+        // Offline, a model answers. It may refuse what a real unit would take, such as a copy onto its current mode.
         Err(error) if error.device_code.is_some() && cx.purpose() == Purpose::Offline => {}
         result => drop(result?),
     }
@@ -128,7 +128,7 @@ fn is_busy(error: &Error) -> bool {
 
 /// A query that is one read. The type is both its parameters and BYT8 of the frame.
 pub trait Read: Wire + DeserializeOwned + JsonSchema + 'static {
-    /// BYT7.
+    /// What to read: the byte that the manual calls BYT7.
     const CODE: u8;
     const SPEC: Spec;
     /// How many bytes the reply may have between BYT8 and its checksum.
@@ -207,7 +207,8 @@ impl Command<A6000> for WaitUntilIdle {
     }
 }
 
-/// Holds a write that comes before the follow-up could run, as within a restore.
+/// Waits until a switch that is under way has ended. A follow-up job normally does that, but none can run between the
+/// writes of one command, such as `restore`.
 pub async fn finish_switch(cx: &Cx) -> Result<(), Error> {
     let is_switching = cx.driver().switched_at.is_some();
     if is_switching { wait_until_idle(cx).await } else { Ok(()) }

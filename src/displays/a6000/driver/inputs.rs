@@ -13,7 +13,7 @@ use crate::protocol::{Error, Nature, Spec};
 /// The picture of input card A or B.
 pub const FULL_HD: Size = Size::new(1920, 1080);
 
-/// Under it lie the targets of a card's black level, brightness and colour.
+/// The parent of the targets of a card's black level, brightness and colour.
 pub fn levels_target(card: PipCard) -> String {
     format!("{}/levels", name(card))
 }

@@ -72,7 +72,8 @@ impl Channel {
         }
     }
 
-    /// Apart from [`check`](Self::check), since what the unit itself holds here is right by definition.
+    /// Refuses a window's input that is cropped sideways. This is separate from [`check`](Self::check), since it must
+    /// not apply to values that were read from the unit.
     fn check_uncropped(&self) -> Result<(), Error> {
         let (input, full) = (self.placement.input, self.input_size());
         let is_uncropped = input.x.unwrap_or(0) == 0 && input.width.or(full.width) == full.width;

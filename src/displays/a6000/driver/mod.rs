@@ -48,7 +48,8 @@ impl Default for Settings {
     }
 }
 
-/// It keeps no status: the front panel can change any of it, so limits are checked against a fresh one.
+/// The driver doesn't remember the unit's status, since the front panel can change it at any time. Limits are checked
+/// against a status that is read for the purpose.
 #[derive(Clone)]
 pub struct A6000 {
     settings: Settings,

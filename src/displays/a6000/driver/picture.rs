@@ -12,7 +12,7 @@ use super::windows::pack;
 use crate::protocol::standard::{BRIGHTNESS, Brightness, CONTROLS};
 use crate::protocol::{Command, Error, Outcome, Spec};
 
-/// A value for each of a card's channels, under one for them all.
+/// A setting with a value for each of a card's channels, and a general value for all of them.
 trait Table: Serialize + DeserializeOwned {
     /// Hands a general value down to those below it that were left out, as the unit's menu does.
     /// Yields which channels have a value then.

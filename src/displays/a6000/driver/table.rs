@@ -15,7 +15,7 @@ struct Row {
     code: u8,
     entry: fn() -> Entry,
     params: Decode,
-    /// For a read: from BYT8 and what follows it.
+    /// Decodes the reply to a read, from BYT8 of its frame on.
     data: Option<Decode>,
 }
 

@@ -173,7 +173,8 @@ impl Directives {
         Ok(None)
     }
 
-    /// For a one-shot, which isn't sent again after the text.
+    /// Sends the frame of a one-shot. That is never replayed, so if it overwrites the standing text, the agent must
+    /// forget that text.
     pub async fn send_once(self, cx: &Cx<Eq2013>) -> Outcome {
         let erases_text = self.overwrites_text();
         self.send(cx).await?;

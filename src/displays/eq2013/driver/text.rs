@@ -169,7 +169,8 @@ impl Command<Eq2013> for Clear {
         SCREEN.into()
     }
 
-    /// A card with no zone at all might fall back on its programs.
+    /// Shows a blank text instead of deleting the zones, since a card with no zone might fall back on its stored
+    /// programs.
     async fn run(self, cx: Cx<Eq2013>) -> Outcome {
         Text { content: Content { text: Some(String::new()), ..Content::default() }, overflow: None }.run(cx).await
     }

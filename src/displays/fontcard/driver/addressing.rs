@@ -267,7 +267,7 @@ impl Hooks for SetSerial {
         if data_bits != 8 {
             cx.warn("the agent's port stays at 8 data bits, and may no longer reach the card");
         }
-        // A stop bit that is too long does no harm.
+        // One and a half stop bits are rounded up to two, since a stop bit that is too long does no harm.
         let change = LineChange { baud: Some(baud), parity: Some(parity), stop_bits: Some(stop_bits.ceil() as u8) };
         cx.emit(Effect::Line { change, saved: true });
     }

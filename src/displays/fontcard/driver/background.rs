@@ -29,7 +29,7 @@ impl Background {
         self.loops.values().any(Option::is_none)
     }
 
-    /// Tells whether that loop drew.
+    /// Forgets the loop on this channel, and returns whether it was one that draws.
     pub fn note_stop(&mut self, Channel(channel): Channel) -> bool {
         self.loops.remove(&channel).is_some()
     }
@@ -56,7 +56,7 @@ fn drawing_loops(cx: &Card) -> Vec<u8> {
     loops.keys().copied().collect()
 }
 
-/// For a notice or a page. An endless loop is sent again after it.
+/// Stops the loops that would draw over a notice or a page. An endless loop is sent again afterwards.
 pub async fn stop_loops(cx: &Card) -> Result<(), Error> {
     for channel in drawing_loops(cx).into_iter().map(Channel) {
         scroller::tidy(cx, StopBatchLoop { channel }).await?;
@@ -67,7 +67,7 @@ pub async fn stop_loops(cx: &Card) -> Result<(), Error> {
     Ok(())
 }
 
-/// For a text that has just been shown.
+/// Warns if a batch loop may draw over the text that has just been shown.
 pub fn warn_of_loops(cx: &Card) {
     for channel in drawing_loops(cx) {
         cx.driver().composed = None;

@@ -82,7 +82,8 @@ fn not_allowed(name: &str) -> Error {
 }
 
 impl Item {
-    /// Goes by the bytes, so that a ready-made file passes even where it holds what we wouldn't send.
+    /// Refuses a command that no batch may hold. It reads only the code and the `save` flag, so that a ready-made file
+    /// passes even if it has parameters that we wouldn't send.
     fn check(&self) -> Result<(), Error> {
         let name = || decode::name(self.code).map_or_else(|| format!("code {:#06X}", self.code), str::to_owned);
         let style_at = match self.code {
@@ -92,7 +93,7 @@ impl Item {
             0x0310..=0x0327 => 4,
             _ => return Ok(()),
         };
-        // An event could run it any number of times, past every budget.
+        // An event could run the batch any number of times, and the flash budget would never see those writes.
         match self.content.get(style_at..).map(|style| Save::unpack(style, Charset::Ascii)) {
             Some(Ok(Save(false))) => Ok(()),
             Some(Ok(Save(true))) => {

@@ -168,7 +168,8 @@ fn resized(picture: &RgbImage, (width, height): (u32, u32)) -> RgbImage {
     RgbImage::from_fn(width, height, |x, y| picture[(x * picture.width() / width, y * picture.height() / height)])
 }
 
-/// One bit a pixel for one colour, else four. The image crate writes neither, and the card doesn't take its eight.
+/// Writes a BMP with one bit a pixel for a mono panel, and four for the others. The image crate can write neither
+/// depth, and the card doesn't take its eight bits.
 fn to_bmp(picture: &RgbImage, colors: Colors) -> Vec<u8> {
     const HEADER_BYTES: u32 = 14 + 40;
     let (width, height) = picture.dimensions();

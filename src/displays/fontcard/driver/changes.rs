@@ -25,7 +25,8 @@ pub struct Changes {
     /// A command has started a batch since the last check.
     pub has_run_batch: bool,
     checked_at: Option<Instant>,
-    /// When a change was last taken for the card's own. A timer event can't explain a second one.
+    /// When a change of brightness was last put down to the card itself. The same timer event can't explain a later
+    /// one.
     chosen_at: Option<Instant>,
 }
 

@@ -16,7 +16,7 @@ use super::{Card, Fontcard, link};
 use crate::protocol::{Command, Error, Outcome, Purpose, Spec};
 
 pub const CHECK_INTERVAL: Duration = Duration::from_secs(60);
-/// Setting and reading each drop a fraction of a second.
+/// How far the card's clock may be off. Setting it and reading it each lose a fraction of a second.
 const MAX_DRIFT: SignedDuration = SignedDuration::from_secs(3);
 /// A clock that doesn't hold, as without its battery or chip, must not be written every minute.
 const RETRY_AFTER: Duration = Duration::from_secs(3600);

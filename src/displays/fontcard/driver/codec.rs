@@ -11,7 +11,7 @@ use crate::charset::{self, Charset, Rules};
 use crate::protocol::Error;
 use crate::schema::excerpt;
 
-/// What a layout imports: the card's charset if it holds text, else nothing.
+/// The arguments that binrw passes to a type's codec: the card's charset if the type holds text, and otherwise none.
 pub trait Imports {
     fn of(charset: Charset) -> Self;
 }

@@ -15,8 +15,9 @@ use crate::protocol::color::Color;
 use crate::protocol::{Error, Rect};
 use crate::screen::layout::{Geometry, Row};
 
-/// A card that has restarted would show only the parts that change, so it is asked first. Its start event can hide the
-/// sign of that, so after this long a change draws the other parts again anyway, in place.
+/// The longest time for which only the changed parts of a text are sent. A card that has restarted would show those
+/// parts alone. We check for a restart first, but a start event can hide one, so after this time the next change draws
+/// the other parts again too.
 const TRUST: Duration = Duration::from_secs(60);
 
 #[derive(Clone, PartialEq)]
@@ -28,7 +29,7 @@ pub struct Item {
 
 #[derive(Clone, PartialEq)]
 enum Content {
-    /// In the card's font. Its frame erases the area first.
+    /// Text in the card's own font. The frame that draws it erases its area first.
     Text(String),
     Glyph {
         c: char,
@@ -76,7 +77,7 @@ pub async fn draw(cx: &Card, items: &[Item]) -> Result<(), Error> {
     }
     let gone: Vec<_> = former.iter().filter(|item| !items.contains(item)).collect();
     if new.is_empty() && gone.is_empty() {
-        // A result of `confirmed` should mean that the card has answered.
+        // Nothing has changed, but one item is sent anyway, so that `confirmed` means that the card has answered.
         new.extend(items.first());
     }
     let mut erased = Vec::new();
@@ -94,7 +95,7 @@ pub async fn draw(cx: &Card, items: &[Item]) -> Result<(), Error> {
     Ok(())
 }
 
-/// Neighbours in a row as one, to spare frames.
+/// Joins areas that touch in a row, so that fewer frames are needed.
 fn merged(areas: impl Iterator<Item = Rect>) -> Vec<Rect> {
     let mut merged: Vec<Rect> = Vec::new();
     for area in areas {

@@ -11,7 +11,7 @@ use crate::protocol::{Code, Error, Exchange, Nature};
 /// Reads the address, which a card answers even in silent mode.
 const PROBE: u16 = 0x0001;
 const PROBE_PATIENCE: Duration = Duration::from_millis(400);
-/// A card that is merely absent costs the line one more probe in this time.
+/// The least time between two probes, which limits what an absent card costs the line.
 const INTERVAL: Duration = Duration::from_secs(10);
 /// A card that has taken a CRC will do so again, unless it was swapped for another.
 const INTERVAL_ONCE_TAKEN: Duration = Duration::from_secs(300);
@@ -23,7 +23,7 @@ pub struct Knowledge {
     /// The card has been found to take requests only without a CRC. Any card takes those, so it stays set.
     is_refused: bool,
     has_answered: bool,
-    /// None: at the first sign of trouble.
+    /// The earliest time for the next probe. With `None`, the first sign of trouble leads to one.
     next_probe: Option<Instant>,
 }
 

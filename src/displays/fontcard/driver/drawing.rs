@@ -109,7 +109,7 @@ impl DrawPoints {
 }
 
 impl DrawText {
-    /// True also where the font's size is unknown.
+    /// Whether the text fits its box. It is taken to fit if the font's size is unknown.
     fn fits(&self, cx: &Card) -> bool {
         let Some(size) = pens::font_size(cx, self.look.font) else { return true };
         let rules = text_rules(self.look.encoding.map_or_else(|| cx.driver().charset(), Encoding::charset));
@@ -134,7 +134,8 @@ fn note_drawing(cx: &Card, erased: Option<Area>) {
     }
 }
 
-/// The hooks of a drawing, given the area that it erases, and then its own.
+/// Implements `Hooks` for drawing commands. It takes a function that gives the area which the command erases, and then
+/// any further hooks.
 macro_rules! drawing_hooks {
     ($($name:ident),+: $erased:expr => $more:tt) => { $(drawing_hooks!(@one $name $erased => $more);)+ };
     (@one $name:ident $erased:expr => { $($more:item)* }) => {

@@ -199,7 +199,7 @@ macro_rules! timer_hooks {
                 self.timer.0
             }
 
-            /// That poll also reads the timer events.
+            /// Has the timer events read again, which the poll `list_batches` does along with its own work.
             fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
                 cx.emit(Effect::PollSoon("list_batches"));
             }

@@ -234,7 +234,7 @@ fn absence(number: u32) -> Option<Value> {
     ABSENT.contains(&number).then(|| json!({"exists": false}))
 }
 
-/// Has an inventory and the flash figures follow a change.
+/// Polls this inventory and the free flash soon, after a command has changed them.
 pub fn note_change(cx: &Card, inventory: &'static str) {
     if cx.replies() {
         cx.emit(Effect::PollSoon(inventory));

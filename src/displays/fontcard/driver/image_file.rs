@@ -46,7 +46,7 @@ pub fn decode(file: &[u8]) -> Result<DynamicImage, Error> {
     if padded.is_some_and(|padded| padded != Some(CRC.checksum(picture.as_bytes()))) {
         return Err(Error::invalid("the image is cut short: its data ends before its last row"));
     }
-    // Each later step makes a copy. No panel is half as large as such a picture.
+    // Halve a very large picture now, since each later step copies it. It is still larger than any panel.
     if picture.as_bytes().len() as u64 > MAX_PIXELS || u64::from(picture.width() * picture.height()) > MAX_PIXELS / 4 {
         picture = picture.thumbnail_exact(picture.width().div_ceil(2), picture.height().div_ceil(2));
     }

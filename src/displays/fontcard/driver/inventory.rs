@@ -136,7 +136,7 @@ impl Command<Fontcard> for ListZones {
         }
         {
             let card = &mut *cx.driver();
-            // A notice may have ended them while they were being listed.
+            // A notice may have ended the temporary programs while the zones were being listed.
             uses.values_mut().for_each(|zone| zone.has_temporary &= !card.is_idle);
             (card.saved_zones, card.playing.zones, card.playing.is_listed) = (saved_zones, uses, true);
         }

@@ -16,7 +16,7 @@ const POWER: u16 = 0x007A;
 const CREATE_ZONE: u16 = 0x0303;
 const GET_SILENT_MODE: u16 = 0x0076;
 const ANSWERED_IN_SILENT_MODE: [u16; 7] = [0x0001, 0x0004, 0x001D, 0x001E, GET_SILENT_MODE, 0x0077, 0x0504];
-/// These name their card in the content.
+/// The codes of the requests that name their card by its unique id, rather than by its address.
 const BY_UID: [u16; 2] = [0x0004, 0x0005];
 const TRANSFERS: [u16; 4] = [0x0096, 0x0104, 0x0504, 0x0604];
 /// Restarts, shifts, deletions, renaming, batch runs and speech: a second one would act again, or fail.
@@ -33,7 +33,8 @@ const FLASH_PATIENCE: Duration = Duration::from_secs(4);
 const STANDBY_PATIENCE: Duration = Duration::from_millis(300);
 /// How long a reply is awaited where silence would be no sign of an outage.
 const DOUBT_PATIENCE: Duration = Duration::from_secs(1);
-/// A card wakes by its schedule or a power cut too, which without polls only asking again reveals.
+/// How long we believe that a card is still in standby. Its schedule or a power cut can wake it, and without polls only
+/// another request reveals that.
 const STANDBY_TRUST: Duration = Duration::from_secs(10);
 
 #[derive(Clone)]
@@ -71,7 +72,7 @@ pub fn is_answered(cx: &Card, code: u16) -> bool {
     cx.replies() && (!is_silent || ANSWERED_IN_SILENT_MODE.contains(&code))
 }
 
-/// Catches up on what a mute card couldn't be asked.
+/// Runs every poll soon, to catch up on what the card couldn't be asked in standby or in silent mode.
 pub fn poll_all_soon(cx: &Card) {
     let polls = cx.driver().polls();
     polls.into_iter().filter(|_| cx.replies()).for_each(|poll| cx.emit(Effect::PollSoon(poll.command)));
@@ -108,7 +109,7 @@ fn is_ignored<T>(result: &Result<T, Error>) -> bool {
     result.as_ref().is_err_and(|error| error.device_code == Some(refusal::IGNORED))
 }
 
-/// Nothing but standby makes a card ignore the mildest of queries.
+/// Asks for the silent mode, a query that a card ignores only in standby.
 async fn is_in_standby(cx: &Card) -> Result<bool, Error> {
     let probe = Packet { code: GET_SILENT_MODE, content: Vec::new(), is_query: true, writes_flash: false };
     match send_now(cx, probe).await {
@@ -221,7 +222,7 @@ fn exchange_for(cx: &Card, packet: Packet) -> Result<Exchange, Error> {
         ..Exchange::new(frame.to_bytes(with_crc), nature)
     };
     let wakes = code == POWER && content != [0];
-    // Each timeout of a poll would be an outage, after which all polls run again.
+    // The card may lack this query. A timeout would take it offline, and its return would run this poll again.
     let is_doubted = cx.purpose() == Purpose::Poll && card.doubts.holds(code);
     let patience = if card.standby && !card.answers_in_standby {
         Some(STANDBY_PATIENCE)

@@ -22,7 +22,8 @@ pub struct Doubts {
 #[derive(Clone, Copy)]
 struct Doubt {
     since: Instant,
-    /// A short outage would explain a first silence too, so polls ask once more.
+    /// Whether we are sure that the card lacks the query. A short outage could explain one silence, so polls ask once
+    /// more until then.
     is_firm: bool,
 }
 
@@ -60,7 +61,7 @@ pub fn is_worth_asking<R: Hooks>(cx: &Card) -> bool {
     link::may_ask(cx) && doubt.is_none_or(is_due)
 }
 
-/// Nothing, where the card's answer is an error or makes no sense.
+/// Turns an error from the card, or an answer that makes no sense, into `None`.
 pub fn if_understood<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
     match result {
         Err(error) if error.code == Code::DeviceError => Ok(None),
@@ -68,7 +69,7 @@ pub fn if_understood<T>(result: Result<T, Error>) -> Result<Option<T>, Error> {
     }
 }
 
-/// Nothing, where the card was silent: the frames that matter will tell whether it is there.
+/// Turns a timeout into `None`. The command's own frames will show whether the card is really gone.
 pub fn unless_silent<T>(result: Result<Option<T>, Error>) -> Result<Option<T>, Error> {
     match result {
         Err(error) if error.code == Code::Timeout => Ok(None),

@@ -12,7 +12,8 @@ use super::request::compile;
 use super::{Card, link, scroller};
 use crate::protocol::{Command, Effect, Error, Purpose};
 
-/// A batch of the card's that keeps setting the default would otherwise have the content sent again at every poll.
+/// How often in a row the marker may vanish before we stop setting it. Otherwise a batch on the card that keeps setting
+/// the default brightness would look like a restart at every poll.
 const MOST_LOSSES: u8 = 3;
 
 #[derive(Clone, Copy, Default)]
@@ -22,7 +23,7 @@ pub struct Marker {
     asked_at: Option<Instant>,
     /// The level that the card has been given in place of its default.
     pub level: Option<u16>,
-    /// How often in a row the next look found it gone.
+    /// How many times in a row the card had lost that level when it was next read.
     losses: u8,
     /// When the card last showed that it doesn't keep that level.
     failed_at: Option<Instant>,
@@ -50,14 +51,15 @@ fn unmarked_level(cx: &Card) -> Option<u16> {
     marker.default.filter(|default| is_due && *default > 0 && current == Some(*default))
 }
 
-/// A command can come between a poll's frames, and its brightness must not be overwritten. So a follow-up does it.
+/// Has a follow-up job set the marker. A poll mustn't set it, since a `brightness` command can come between the poll's
+/// frames and would be overwritten.
 pub fn set_soon(cx: &Card) {
     if unmarked_level(cx).is_some() {
         cx.emit(Effect::FollowUp(GetStatus::SPEC.name));
     }
 }
 
-/// For `get_status`, once it has read the brightness.
+/// Keeps the marker in place. `get_status` calls this once it has read the brightness.
 pub async fn keep(cx: &Card) -> Result<(), Error> {
     let Marker { default, asked_at, .. } = cx.driver().marker;
     let tells_brightness = cx.driver().brightness.is_some();
@@ -87,7 +89,7 @@ async fn set(cx: &Card) -> Result<(), Error> {
     Ok(())
 }
 
-/// The card's own figure, of which no account is taken.
+/// Reads the brightness as the card has it, marker included, without updating the driver's state.
 async fn read_level(cx: &Card) -> Result<Option<u16>, Error> {
     if !is_worth_asking::<GetBrightness>(cx) {
         return Ok(None);

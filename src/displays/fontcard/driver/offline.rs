@@ -60,8 +60,9 @@ pub fn note_saved_zone(cx: &Card) {
     }
 }
 
-/// Scrolling text would hide it. The text stands before and after each deletion, since one of a zone that isn't
-/// there may end the batch, and one that works wipes the screen.
+/// The commands of the offline batch. It deletes the zones in which text may scroll, since those would hide the offline
+/// text. It draws the text before each deletion, because deleting a zone that isn't there may end the batch. It draws
+/// it after each too, because a deletion that works wipes the screen.
 fn commands(cx: &Card, offline: &Offline, overflow: Overflow) -> Value {
     let text =
         json!({"command": "text", "params": {"text": offline.text, "color": offline.color, "overflow": overflow}});
@@ -127,7 +128,8 @@ impl Command<Fontcard> for SyncOffline {
     }
 }
 
-/// A poll can be suspended for a command, which would break a transfer off. So it has this run again as a command.
+/// Whether this job may write flash now. A poll may not, because a command could interrupt it and break the transfer
+/// off. So a poll asks for a follow-up job, which writes instead.
 fn may_write(cx: &Card) -> bool {
     if cx.driver().offline.written_at.is_some_and(|then| cx.now() < then + RETRY_AFTER) {
         return false;

@@ -14,12 +14,12 @@ use super::{Card, link};
 use crate::protocol::color::{Color, Palette};
 use crate::protocol::{Effect, Error, Purpose};
 
-/// For a card that doesn't tell.
+/// Assumed for a card that doesn't report its font's size.
 const USUAL_FONT_SIZE: u32 = 16;
-/// Every panel has red.
+/// The text colour to fall back on, since every panel has red LEDs.
 const USUAL_TEXT_COLOR: Color = Color::RED;
 
-/// As last set or seen.
+/// The card's current font and colours, as a command last set them or the card last reported them.
 #[derive(Clone, Default)]
 pub struct Pens {
     font: Option<u8>,
@@ -129,7 +129,8 @@ pub async fn lend_brush(cx: &Card, color: Color) -> Result<(), Error> {
     Ok(())
 }
 
-/// For a command that uses the brush, after a text that broke off.
+/// Puts the user's brush colour back, if a text broke off while it was drawing characters. A command that uses the
+/// brush calls this first.
 pub async fn return_brush(cx: &Card) -> Result<(), Error> {
     let owed = Some(&cx.driver().pens).filter(|pens| pens.is_brush_lent).and_then(|pens| pens.brush_color);
     match owed {

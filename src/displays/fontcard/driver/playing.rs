@@ -18,7 +18,7 @@ pub struct ZoneUse {
 
 #[derive(Clone, Default)]
 pub struct Playing {
-    /// Without the zone of scrolling text.
+    /// The card's zones by number, except the one in which `text` scrolls.
     pub zones: BTreeMap<u16, ZoneUse>,
     /// The card has been asked for its zones, so that there are no others.
     pub is_listed: bool,
@@ -53,7 +53,7 @@ impl Playing {
     }
 }
 
-/// For a text that has just been shown.
+/// Warns if a zone plays over the text that has just been shown.
 pub async fn warn_if_hidden(cx: &Card) -> Result<(), Error> {
     let is_unknown = !cx.driver().playing.is_listed && !cx.driver().playing.text_areas.is_empty();
     if is_unknown && is_worth_asking::<GetZoneCount>(cx) {

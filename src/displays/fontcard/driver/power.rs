@@ -154,7 +154,8 @@ impl Hooks for SetBrightness {
         standard::BRIGHTNESS.name.into()
     }
 
-    /// The old brightness is the only sign of a restart, and is about to go.
+    /// Reads the old brightness first. It may be the only sign that the card has restarted, and this command overwrites
+    /// it.
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
         let can_tell = cx.driver().settings.read_brightness && cx.driver().brightness.is_some() && !cx.driver().standby;
         if cx.purpose() == Purpose::Command && can_tell {
@@ -226,7 +227,8 @@ impl Hooks for Power {
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
-        // The card may have been in a standby that we never saw. A replay of this must not ask for another.
+        // The card may have been in a standby that we never saw, so assume that it was and has now left it. That sends
+        // the content again. A replay skips this, or each replay would cause another.
         if self.on.0 && cx.purpose() == Purpose::Command {
             cx.driver().standby = true;
         }
@@ -335,7 +337,7 @@ impl Command<Fontcard> for GetStatus {
         let silent = match ask(&cx, GetSilentMode {}).await {
             Ok(Switch { on }) => on.0,
             Err(error) if error.code == Code::Standby => return Ok(Some(json!({"standby": true}))),
-            // Whatever it says, it is there, and neither ignores us nor is silent.
+            // Even an error shows that the card is there, and is neither in standby nor in silent mode.
             Err(error) if error.code == Code::DeviceError => {
                 link::set_standby(&cx, false);
                 note_silent_mode(&cx, false);

@@ -291,7 +291,8 @@ impl Zero {
         }
     }
 
-    /// A count from now would start over whenever it is sent again, so a replay names the moment.
+    /// A count that is given as a duration would start over each time it is sent. So this notes the moment at which it
+    /// reads zero, and a replay sends that moment instead.
     fn pin(&mut self, cx: &Card, target: String) {
         let mut card = cx.driver();
         if cx.purpose() == Purpose::Replay {

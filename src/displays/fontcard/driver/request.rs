@@ -105,13 +105,13 @@ pub trait Hooks: Declared {
         std::future::ready(Ok(()))
     }
 
-    /// Takes out of a reply what the agent has put on the card for its own ends.
+    /// Removes from a reply what the agent has changed on the card for its own purposes, such as the brightness marker.
     fn correct(&self, _cx: &Card, _reply: &mut Self::Reply) {}
 
     /// Runs once the card has taken the frame; `answer` is absent where it can't reply.
     fn after(&self, _cx: &Card, _answer: Option<&Answer<Self::Reply>>) {}
 
-    /// The `data` that an error number stands for, where it is an answer and no failure.
+    /// Turns an error number that is really an answer, rather than a failure, into the result's `data`.
     fn excuse(&self, _cx: &Card, _number: u32) -> Option<Value> {
         None
     }

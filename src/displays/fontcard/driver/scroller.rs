@@ -32,8 +32,8 @@ impl Scroller {
     }
 }
 
-/// Plays a program in a zone that fills the screen. False where the card has none for it, which is an error if all
-/// are taken and the user `insists`.
+/// Plays a program in a zone that fills the screen, and returns false if the card has no zone for it. If all zones are
+/// taken and the user `insists` on scrolling, that is an error instead.
 pub async fn start(cx: &Card, mut program: Packet, screen: Area, insists: bool) -> Result<bool, Error> {
     // Made anew each time, the zone fits the screen and is there even if the card has restarted.
     stop_scrolling(cx).await?;
@@ -66,7 +66,7 @@ pub fn note_text_gone(cx: &Card, zones: Zones) {
     }
 }
 
-/// For a command that draws or plays something.
+/// Warns a command that draws or plays something that the scrolling text may hide it.
 pub fn warn_if_hiding(cx: &Card) {
     if cx.purpose() == Purpose::Command && cx.driver().scroller.zone().is_some() {
         cx.warn("the standing text scrolls in a zone that fills the screen, and may hide this; send clear, or a text that fits");
@@ -77,7 +77,8 @@ pub async fn send<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
     link::send(cx, compile(&request, cx)?).await.map(drop)
 }
 
-/// Takes something old away. Whatever the card says to that, the new is still to be shown.
+/// Sends a request that removes old content. If the card refuses, that is only a warning, since the new content must
+/// still be shown.
 pub async fn tidy<R: Hooks>(cx: &Card, request: R) -> Result<(), Error> {
     match unless_refused(&[NO_ZONE, NO_PROGRAM], send(cx, request).await) {
         Err(error) if error.code == Code::DeviceError => {
@@ -117,7 +118,7 @@ async fn free_zone(cx: &Card) -> Result<(u16, bool), Error> {
     Err(Error::unsupported("scrolling text needs one of the zones 1 to 3, and all are in use; delete one"))
 }
 
-/// Spares the next `text` and `clear` their look-ups.
+/// Notes that the card has no zones, so that the next `text` or `clear` needn't ask it.
 pub fn note_no_zones(cx: &Card) {
     let mut card = cx.driver();
     (card.is_idle, card.playing.is_listed) = (true, true);
@@ -153,7 +154,7 @@ async fn find_scroller(cx: &Card) -> Result<Scroller, Error> {
     Ok(Scroller::Absent)
 }
 
-/// Tells whether there may have been any.
+/// Ends the scrolling text, and returns whether there may have been one.
 pub async fn stop_scrolling(cx: &Card) -> Result<bool, Error> {
     let known = cx.driver().scroller;
     let is_doubtful = known == Scroller::Unknown || (matches!(known, Scroller::Borrowing(_)) && link::may_ask(cx));

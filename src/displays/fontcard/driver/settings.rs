@@ -164,7 +164,7 @@ impl Hooks for GetLocale {
         let mut card = cx.driver();
         let assumed = card.charset();
         card.locale = Some(reply.locale);
-        // Text may have gone out before the card would say.
+        // Text that was sent before the card told its locale was in the wrong charset, so send it again.
         if card.charset() != assumed && cx.purpose() == Purpose::Poll {
             cx.emit(Effect::Restore);
         }

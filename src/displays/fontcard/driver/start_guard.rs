@@ -26,7 +26,8 @@ fn warn_unchecked(cx: &Card) {
     }
 }
 
-/// What the card said, or else nothing, with a warning unless it said that there is no such thing.
+/// The card's answer, or `None` if it gave an error. An error that isn't among `absent` means that the check couldn't
+/// be made, so it gets a warning.
 fn checked<T>(cx: &Card, answer: Result<T, Error>, absent: &[u32]) -> Result<Option<T>, Error> {
     if_understood(unless_refused(absent, answer)).map(|understood| {
         understood.unwrap_or_else(|| {
@@ -55,7 +56,7 @@ async fn is_stopper(cx: &Card, name: &Name) -> Result<bool, Error> {
     Ok(checked(cx, stops_the_card(&file).map_err(|error| Error::malformed(error.message)), &[])?.unwrap_or(false))
 }
 
-/// Before these batches become the start event.
+/// Refuses to make these batches the start event if one of them restarts the card or switches it off.
 pub async fn check_event(cx: &Card, names: &[Name]) -> Result<(), Error> {
     for name in names {
         if is_stopper(cx, name).await? {
@@ -65,7 +66,7 @@ pub async fn check_event(cx: &Card, names: &[Name]) -> Result<(), Error> {
     Ok(())
 }
 
-/// Before this file is stored under this name.
+/// Refuses a file that restarts the card or switches it off, if the start event runs the batch of this name.
 pub async fn check_upload(cx: &Card, name: &Name, file: &[u8]) -> Result<(), Error> {
     if stops_the_card(file)? && is_at_start(cx, name).await? { Err(refusal(name)) } else { Ok(()) }
 }

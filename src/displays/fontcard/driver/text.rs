@@ -262,7 +262,7 @@ impl Command<Fontcard> for Text {
             check_length("the text", &charset::encode(&self.text, rules).bytes, MAX_TEXT_BYTES)?;
         }
         if cx.driver().is_trial && !pens::is_geometry_known(&cx, self.look.font) {
-            // What fits will show only once the card has been asked.
+            // The layout needs answers from the card, which a trial can't get. So only the characters are checked here.
             let draws = cx.driver().settings.draw_missing && !self.scroll;
             return cx
                 .note_substitutions(&charset::adapt(&self.text, rules.charset, draws).substitutions)

@@ -252,14 +252,15 @@ pub async fn shape_of(cx: &Card, zone: u16) -> Result<Finding<Shape>, Error> {
     find(cx, GetZone { zone: Zone(zone) }).await
 }
 
-/// Has the inventory follow a user's change. Replays change nothing in it, and scrolling text isn't listed.
+/// Lists the zones again soon, after a user's command. A replay changes nothing in that list, and the zone of scrolling
+/// text isn't in it.
 pub fn note_change(cx: &Card) {
     if cx.purpose() == Purpose::Command && cx.replies() {
         cx.emit(Effect::PollSoon("list_zones"));
     }
 }
 
-/// A batch may have made zones.
+/// Lists the zones again soon, since a batch may have made some.
 pub fn list_again(cx: &Card) {
     cx.driver().playing.is_listed = false;
     if cx.replies() {

@@ -167,7 +167,7 @@ impl Card {
     fn set_loop(&mut self, fields: &mut Fields) -> Outcome {
         let channel = usize::from(fields.u8_in("CH", 0..=3)?);
         if !fields.switch("ENABLE")? {
-            // The other fields are optional here.
+            // A request that stops a loop needn't have the other fields, so they are skipped.
             fields.bytes(fields.rest().len())?;
             self.loops[channel] = None;
             return DONE;

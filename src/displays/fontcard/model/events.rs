@@ -15,7 +15,7 @@ pub struct Events {
     /// In the order of [`EVENT_NAMES`].
     pub slots: [Option<Event>; 4],
     pub power_on_due: Option<Instant>,
-    /// None once the idle event has had its turn.
+    /// When the card last heard a frame. It is `None` once the idle event has fired.
     pub quiet_since: Option<Instant>,
 }
 

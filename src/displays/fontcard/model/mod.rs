@@ -67,14 +67,14 @@ struct Card {
     outputs: [bool; 8],
     is_on: bool,
     is_searchable: bool,
-    /// How far the card has lived. Only a call moves it on.
+    /// The card's own time, which advances only when the model is called.
     now: Instant,
     deaf_until: Instant,
     flash_writes: u64,
     reboots: u64,
-    /// Lets the timeline bound its work.
+    /// How many commands from batch files have run, by which the timeline limits its work in one call.
     stored_commands_run: u64,
-    /// Those of stored commands wait here for the next response.
+    /// Rules that commands from batch files have broken. They are reported with the next response.
     violations: Vec<String>,
 }
 

@@ -27,7 +27,8 @@ impl Card {
                 break;
             }
             self.now = self.now.max(first);
-            // A time of day is only found before it comes, so all that is due together runs together.
+            // Run everything that is due at this instant now. The next search finds only times of day that lie after
+            // it.
             for (_, happening) in agenda.into_iter().filter(|(due, _)| *due == first) {
                 match happening {
                     Happening::ScheduledPower { on } => self.set_power(on),

@@ -33,7 +33,7 @@ impl Grid {
         rows.filter(|row| !row.is_empty()).collect()
     }
 
-    /// In half cells.
+    /// Whether this stretch is blank. `start` and `length` count half cells.
     pub fn is_blank(&self, start: usize, length: usize) -> bool {
         self.0[start..start + length].trim_ascii().is_empty()
     }

@@ -68,7 +68,8 @@ impl Command<Qdm12864> for SetBaud {
     async fn run(self, cx: Cx<Qdm12864>) -> Outcome {
         let rate = RATES.iter().take_while(|rate| **rate != self.baud).count() as u8;
         send(&cx, code::BAUD, &baud_data(rate, self.filler.to_be_bytes())).await?;
-        // The agent can't see that moment, so it can't follow.
+        // The new rate applies at the terminal's next power-up, which the agent can't see. So the user has to change
+        // the port.
         cx.warn(format!("switch the terminal off and on, then set baud = {} on its port", self.baud));
         Ok(None)
     }

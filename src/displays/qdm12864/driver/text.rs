@@ -94,7 +94,7 @@ impl Place {
     }
 }
 
-/// Counted in half cells.
+/// The target of a write to this stretch. `start` and `length` count half cells.
 fn target(start: usize, length: usize) -> String {
     format!("{SCREEN}/{start}+{length}")
 }
@@ -104,7 +104,8 @@ fn area(start: usize, length: usize) -> Rect {
     Rect { x: start as u32, y: 0, width: length as u32, height: 1 }
 }
 
-/// Takes account of a write, and sends what stands around it again. A replay comes with the rest of its own accord.
+/// Notes a write in the picture, and sends the rest of the picture again in case the terminal has lost its power. A
+/// replay skips that, since the other commands are replayed too.
 async fn complete(cx: &Cx<Qdm12864>, start: usize, text: &[u8]) -> Outcome {
     let mut picture = Picture { is_faded: false, ..cx.driver().picture.get() };
     if picture.background.is_some_and(|background| !background.is_blank(start, text.len())) {
@@ -140,7 +141,7 @@ fn fit_to_command(text: &[u8]) -> Vec<u8> {
 }
 
 impl WriteText {
-    /// In half cells. Text that is longer than the screen is refused later.
+    /// The text's length in half cells, capped at the whole screen. A longer text is refused later.
     fn length(&self) -> usize {
         fit_to_command(&charset::encode(&self.text, Rules::GB2312).bytes).len().min(2 * CELLS)
     }

@@ -59,7 +59,7 @@ impl Command<Ql62> for Text {
         if self.align.is_some() && !has_rows {
             cx.warn("align ignored: only the four still rows of a QL6232 can be aligned");
         }
-        // With no unit there, no other caption is either.
+        // Offline there is no unit, and so no other caption that would have to be removed.
         let is_live = cx.purpose() != Purpose::Offline;
         if scroll {
             if is_live && !known(&cx).still_gone {
@@ -108,7 +108,7 @@ fn geometry(cx: &Cx<Ql62>, must_scroll: bool) -> Geometry {
     let layout = cx.driver().wanted.scrolling_layout.clone();
     let speed = SPEED_STEP * f64::from(layout.speed + 1) / f64::from(size / 2);
     let scrolling = Scrolling { max_bytes: SCROLLING_BYTES, speed, distance: LINE_PIXELS / (size / 2) };
-    // A caption that goes by only so often would leave the picture empty.
+    // Text doesn't scroll by itself if the layout limits the passes, since the picture would be empty after the last.
     let scrolling = (must_scroll || layout.passes == 0).then_some(scrolling);
     Geometry { scrolling, ..Geometry::grid(columns as u32, rows, rules(cx, false)) }
 }
@@ -206,7 +206,8 @@ impl Command<Ql62> for SetScrollingCaption {
     }
 }
 
-/// Only flash holds this much, so it is written again only if something has taken its place.
+/// Restores a scrolling caption that is so long that only flash can hold it. It is saved again only if another caption
+/// has replaced it.
 async fn bring_back_long(cx: &Cx<Ql62>, mut text: Vec<u8>) -> Outcome {
     if cx.driver().wanted.long_caption == Some(LongCaption::Whole) {
         return reveal_scrolling(cx).await;
@@ -369,7 +370,8 @@ async fn reveal_scrolling(cx: &Cx<Ql62>) -> Outcome {
     Switch::Scrolling.set(cx, true).await
 }
 
-/// The switch takes the caption's bar away, and the blank keeps a later switch from bringing the text back.
+/// Switches the scrolling caption off, which also removes its background bar. It blanks the text too, so that switching
+/// the caption on later doesn't bring that back.
 async fn remove_scrolling(cx: &Cx<Ql62>) -> Outcome {
     cx.driver().wanted.scrolling_hidden = true;
     Switch::Scrolling.set(cx, false).await?;

@@ -34,7 +34,8 @@ impl Command<Ql62> for Brightness {
     }
 }
 
-/// By the code that switches it off; the next one switches it on.
+/// What the switch command can act on. Each value is the code that switches it off, and the code after that switches it
+/// on.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Switch {
     Both = 0,
@@ -86,7 +87,8 @@ pub struct SwitchCaption {
 impl Command<Ql62> for SwitchCaption {
     const SPEC: Spec = Spec::standing("switch_caption");
 
-    /// Below the caption's own, so that a new text ends it and it is restored after a notice.
+    /// The target lies below the caption's own, so that a new text ends the switch, and the switch is restored after a
+    /// notice.
     fn target(&self) -> String {
         match self.caption {
             Caption::Still => format!("{SCREEN}/still/switch"),
@@ -282,7 +284,8 @@ impl Default for ScrollingLayout {
 }
 
 impl Command<Ql62> for ScrollingLayout {
-    // Sent again even when saved, since an older `brightness` or offset is, and would prevail.
+    // This is replayed even if it was saved. An older `brightness` or offset is replayed too, and would otherwise
+    // override it.
     const SPEC: Spec = Spec::standing("set_scrolling_layout").prepares().resend_unsaved();
 
     async fn run(mut self, cx: Cx<Ql62>) -> Outcome {

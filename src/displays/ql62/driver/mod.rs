@@ -78,7 +78,7 @@ struct Wanted {
     /// The captions' bytes, once they have been set.
     still: Option<Vec<u8>>,
     scrolling: Option<Vec<u8>>,
-    /// Which of them the last `text` took.
+    /// Whether the last `text` used the scrolling caption, rather than the still one.
     text_scrolls: bool,
     /// The alignment that a `text` has put in place of the layout's.
     text_align: Option<Align>,
@@ -95,7 +95,7 @@ enum LongCaption {
     Beginning,
 }
 
-/// What is sure of the unit, and so needn't be sent again.
+/// What the agent knows for sure about the unit's state, and so needn't send again.
 #[derive(Clone, Default)]
 struct Known {
     still_gone: bool,

@@ -4,7 +4,7 @@ use super::Ql62;
 use crate::charset::{Charset, narrow};
 use crate::protocol::{Appearance, Cx};
 
-/// Of a PAL picture.
+/// The number of lines in a PAL picture.
 const VIDEO_LINES: u32 = 576;
 
 /// A row of a caption that isn't blank.
@@ -26,7 +26,7 @@ impl Ql62 {
         (u32::from(layout.y)..).step_by(size as usize + usize::from(layout.row_gap)).take(rows)
     }
 
-    /// Of the captions that are known, top to bottom.
+    /// The rows of the captions that the agent has set, from top to bottom.
     fn rows(&self) -> Vec<Row> {
         let (wanted, (columns, _, size)) = (&self.wanted, self.still_size());
         let row = |(bytes, top): (&[u8], u32)| {
@@ -60,7 +60,7 @@ impl Ql62 {
     }
 }
 
-/// For a command that has set a caption or moved one.
+/// Warns of rows that can't be seen, after a command has set or moved a caption.
 pub fn warn_of_unseen_rows(cx: &Cx<Ql62>) {
     let rows = cx.driver().rows();
     let unseen: Vec<_> = rows.into_iter().filter(|row| !row.is_seen).map(|row| row.text).collect();
