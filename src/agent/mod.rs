@@ -1,6 +1,7 @@
 //! Builds the parts from the configuration, and runs, reloads and stops them.
 
 mod edits;
+pub mod heartbeat;
 pub mod logging;
 mod systemd;
 

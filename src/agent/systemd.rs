@@ -1,29 +1,36 @@
-//! Readiness, the status line and the watchdog. Without systemd none of it does anything.
+//! Readiness, the status line and the watchdog. They go to systemd, and to a container's health file.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use sd_notify::NotifyState;
 use tokio::time::{Instant, sleep_until};
 
+use super::heartbeat;
 use crate::hub::{Health, Hub};
 
 const STATUS_INTERVAL: Duration = Duration::from_secs(5);
 
 pub(super) struct Supervisor {
-    /// None without systemd.
+    /// None when nobody listens.
     interval: Option<Duration>,
     reported_at: Instant,
+    health_file: Option<PathBuf>,
 }
 
 impl Supervisor {
     pub fn new() -> Self {
         let by_watchdog = sd_notify::watchdog_enabled().map_or(STATUS_INTERVAL, |limit| limit / 4);
-        let interval = std::env::var_os("NOTIFY_SOCKET").map(|_| by_watchdog.min(STATUS_INTERVAL));
-        Supervisor { interval, reported_at: Instant::now() }
+        let health_file = std::env::var_os(heartbeat::VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from);
+        let is_watched = health_file.is_some() || std::env::var_os("NOTIFY_SOCKET").is_some();
+        let interval = is_watched.then(|| by_watchdog.min(STATUS_INTERVAL));
+        Supervisor { interval, reported_at: Instant::now(), health_file }
     }
 
     pub fn ready(&self, health: &Health) {
-        notify(&[NotifyState::Ready, NotifyState::Status(&status_line(health))]);
+        let status = status_line(health);
+        notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
+        self.health_file.iter().for_each(|file| heartbeat::write(file, &status));
     }
 
     pub fn reloading(&self) {
@@ -44,9 +51,11 @@ impl Supervisor {
 
     pub fn report(&mut self, hub: &Hub, is_moving: bool) {
         self.reported_at = Instant::now();
-        notify(&[NotifyState::Status(&status_line(&hub.health()))]);
+        let status = status_line(&hub.health());
+        notify(&[NotifyState::Status(&status)]);
         if is_moving {
             notify(&[NotifyState::Watchdog]);
+            self.health_file.iter().for_each(|file| heartbeat::write(file, &status));
         }
     }
 }

@@ -7,6 +7,7 @@ mod decode;
 mod demo;
 mod encode;
 mod fleet;
+mod health;
 mod local_port;
 mod manual;
 mod preview;
@@ -70,6 +71,8 @@ enum Command {
     Fleet(fleet::Args),
     /// Draw what a command, or a configuration's pages, make a device show
     Preview(preview::Args),
+    /// Fail if the agent in this container is stuck or has ended
+    Health(health::Args),
     /// Write the man pages and shell completions, for packagers
     #[command(hide = true)]
     Manual(manual::Args),
@@ -109,6 +112,7 @@ pub fn main() -> ExitCode {
         Command::Watch(args) => watch::run(&args),
         Command::Fleet(args) => fleet::run(&args),
         Command::Preview(args) => preview::run(&args),
+        Command::Health(args) => health::run(&args),
         Command::Manual(args) => manual::run(&args),
     };
     match outcome {

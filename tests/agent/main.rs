@@ -11,6 +11,7 @@ mod commission;
 mod delivery;
 mod demo;
 mod examples;
+mod health;
 mod homeassistant;
 mod leftovers;
 mod lifecycle;
