@@ -1,5 +1,6 @@
 //! The command line, with a file or folder for each subcommand.
 
+mod addon;
 mod check;
 mod commands;
 mod decode;
@@ -73,6 +74,9 @@ enum Command {
     Preview(preview::Args),
     /// Fail if the agent in this container is stuck or has ended
     Health(health::Args),
+    /// Run the agent as Home Assistant's add-on
+    #[command(hide = true)]
+    Addon(addon::Args),
     /// Write the man pages and shell completions, for packagers
     #[command(hide = true)]
     Manual(manual::Args),
@@ -113,6 +117,7 @@ pub fn main() -> ExitCode {
         Command::Fleet(args) => fleet::run(&args),
         Command::Preview(args) => preview::run(&args),
         Command::Health(args) => health::run(&args),
+        Command::Addon(args) => addon::run(&args),
         Command::Manual(args) => manual::run(&args),
     };
     match outcome {

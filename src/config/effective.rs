@@ -156,5 +156,6 @@ fn web(door: Web) -> file::Web {
         hosts: door.hosts,
         url: door.url,
         admin: door.admin,
+        ingress_from: door.ingress_from.map(|address| address.to_string()),
     }
 }

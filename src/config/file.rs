@@ -169,4 +169,5 @@ pub struct Web {
     #[schemars(length(max = 1024))]
     pub url: Option<String>,
     pub admin: bool,
+    pub ingress_from: Option<String>,
 }

@@ -1,7 +1,7 @@
 //! The tables that appear once: the agent, its broker and its other doors.
 
 use std::io::Read;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -151,8 +151,12 @@ pub fn web(keys: file::Web, host: &Host, report: &mut Report) -> Option<Web> {
         report.add("web.hosts", format!("must hold names alone, such as signs.example.org, got \"{}\"", excerpt(name)));
     }
     let url = keys.url.and_then(|url| report.accept("web.url", page_url(url)));
+    let ingress_from = keys.ingress_from.as_ref().and_then(|address| {
+        let malformed = |_| format!("must be one IP address, got \"{}\"", excerpt(address));
+        report.accept("web.ingress_from", address.parse::<IpAddr>().map_err(malformed))
+    });
     let listen = listen?;
-    if token.is_none() && !report.is_faulty("web.token_file") {
+    if token.is_none() && keys.ingress_from.is_none() && !report.is_faulty("web.token_file") {
         if !listen.ip().to_canonical().is_loopback() {
             report.add("web.token", format!("is missing, and {listen} is beyond loopback; set it or web.token_file"));
         } else if keys.admin {
@@ -160,7 +164,7 @@ pub fn web(keys: file::Web, host: &Host, report: &mut Report) -> Option<Web> {
         }
     }
     let hosts = keys.hosts.iter().map(|name| name.to_ascii_lowercase()).collect();
-    Some(Web { listen, token, hosts, url, admin: keys.admin })
+    Some(Web { listen, token, hosts, url, admin: keys.admin, ingress_from })
 }
 
 /// Home Assistant refuses a whole device whose link is of another form. The link is published, so it may hold no login.

@@ -1,7 +1,7 @@
 //! The configuration as the agent uses it.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -305,4 +305,6 @@ pub struct Web {
     pub url: Option<String>,
     /// Whether the page may scan ports and change the devices.
     pub admin: bool,
+    /// A proxy that has logged its users in, and so needs no token.
+    pub ingress_from: Option<IpAddr>,
 }

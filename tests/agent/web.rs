@@ -1,5 +1,6 @@
 //! The page, its API, the previews and the metrics, against a running agent.
 
+mod addon;
 mod admin;
 mod api;
 mod browser;

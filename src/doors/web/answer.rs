@@ -39,6 +39,13 @@ pub fn json(status: StatusCode, value: &Value) -> Answer {
     answer
 }
 
+/// Home Assistant shows the page in a frame, within a page of the same origin.
+pub fn for_a_frame(mut answer: Answer) -> Answer {
+    let policy = HeaderValue::try_from(POLICY.replace("frame-ancestors 'none'", "frame-ancestors 'self'"));
+    answer.headers_mut().extend(policy.ok().map(|policy| (header::CONTENT_SECURITY_POLICY, policy)));
+    answer
+}
+
 /// An answer that is no command's result. Its body has the `error` of a result.
 #[derive(Debug)]
 pub struct Refusal {

@@ -1,6 +1,7 @@
 //! Which path leads where.
 
 use std::hash::{DefaultHasher, Hasher};
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use hyper::body::Incoming;
@@ -13,7 +14,7 @@ use tokio::sync::Semaphore;
 use super::admin::{self, Admin};
 use super::answer::{self, Answer, Refusal};
 use super::drafts::{self, Drafts};
-use super::guard::Guard;
+use super::guard::{Guard, Peer};
 use super::hub_handle::{Device, HubHandle};
 use super::server::Lease;
 use super::{command, feed, metrics, page};
@@ -40,13 +41,20 @@ impl Site {
         Site { handle, renderer, guard, feeds, uploads, drafts: Drafts::new(), admin, about }
     }
 
-    pub async fn answer(&self, request: Request<Incoming>, lease: &Lease) -> Answer {
+    pub async fn answer(&self, request: Request<Incoming>, from: IpAddr, lease: &Lease) -> Answer {
         let (request, body) = request.into_parts();
-        self.route(&request, body, lease).await.unwrap_or_else(Refusal::into_answer)
+        let peer = match self.guard.check_peer(from) {
+            Ok(peer) => peer,
+            Err(refusal) => return refusal.into_answer(),
+        };
+        let answer = self.route(&request, body, peer, lease).await.unwrap_or_else(Refusal::into_answer);
+        if peer == Peer::Ingress { answer::for_a_frame(answer) } else { answer }
     }
 
-    async fn route(&self, request: &Parts, body: Incoming, lease: &Lease) -> Result<Answer, Refusal> {
-        self.guard.check_host(request)?;
+    async fn route(&self, request: &Parts, body: Incoming, peer: Peer, lease: &Lease) -> Result<Answer, Refusal> {
+        if peer != Peer::Ingress {
+            self.guard.check_host(request)?;
+        }
         let levels = request.uri.path().split('/').skip(1);
         let levels: Vec<_> = levels.map(|level| percent_decode_str(level).decode_utf8_lossy()).collect();
         let path: Vec<&str> = levels.iter().map(AsRef::as_ref).collect();
@@ -56,8 +64,10 @@ impl Site {
             require_get(request)?;
             return Ok(answer::whole(content_type, content));
         }
-        Guard::check_origin(request)?;
-        self.guard.check_token(request)?;
+        Guard::check_origin(request, peer)?;
+        if peer != Peer::Ingress {
+            self.guard.check_token(request)?;
+        }
         match path[..] {
             ["api", "devices", device, "cmd", command] => {
                 require_post(request)?;

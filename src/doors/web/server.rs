@@ -92,10 +92,10 @@ async fn accept(socket: TcpListener, site: Arc<Site>) {
 async fn serve(stream: TcpStream, site: Arc<Site>) -> io::Result<()> {
     stream.set_nodelay(true)?;
     socket2::SockRef::from(&stream).set_send_buffer_size(BUFFER_BYTES)?;
-    let lease = Lease::new();
+    let (from, lease) = (stream.peer_addr()?.ip(), Lease::new());
     let service = service_fn(|request| async {
         lease.renew();
-        Ok::<_, Infallible>(site.answer(request, &lease).await)
+        Ok::<_, Infallible>(site.answer(request, from, &lease).await)
     });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
