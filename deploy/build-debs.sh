@@ -5,25 +5,17 @@
 #
 # REVISION (default 1) is the version's part after the hyphen; DEBFULLNAME and DEBEMAIL name the maintainer.
 # docs/deployment.md lists the tools that it needs.
-set -euo pipefail
-umask 022
-cd "$(dirname "$0")/.."
+# shellcheck source=deploy/common.sh
+. "$(dirname "$0")/common.sh"
 
 declare -A RUST_TARGET=([amd64]=x86_64-unknown-linux-gnu [arm64]=aarch64-unknown-linux-gnu
     [armhf]=armv7-unknown-linux-gnueabihf)
 declare -A GNU_TARGET=([amd64]=x86_64-linux-gnu [arm64]=aarch64-linux-gnu [armhf]=arm-linux-gnueabihf)
 
-target_dir=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 out=$target_dir/debian
 host=$(dpkg --print-architecture)
-version=$(cargo pkgid | sed 's/.*[#@]//; s/-/~/')-${REVISION:-1}
+version=${crate_version/-/\~}-${REVISION:-1}
 maintainer="${DEBFULLNAME:-The display2mqtt contributors} <${DEBEMAIL:-packages@display2mqtt.invalid}>"
-SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
-
-fail() {
-    echo "$0: $*" >&2
-    exit 1
-}
 
 binary_of() {
     echo "$target_dir/${RUST_TARGET[$1]}/dist/display2mqtt"
@@ -33,24 +25,13 @@ check_tools() {
     [ -n "${RUST_TARGET[$1]:-}" ] || fail "unknown architecture $1; choose from ${!RUST_TARGET[*]}"
     local target=${RUST_TARGET[$1]} gcc=${GNU_TARGET[$1]}-gcc
     command -v "$gcc" >/dev/null || fail "$gcc is missing: apt install crossbuild-essential-$1"
-    [ -d "$("${RUSTC:-rustc}" --print target-libdir --target "$target")" ] ||
-        fail "Rust can't build for $1: rustup target add $target, or see deploy/debian-rustc.sh"
+    has_std "$target" || fail "Rust can't build for $1: rustup target add $target, or see deploy/debian-rustc.sh"
 }
 
 compile() {
     local target=${RUST_TARGET[$1]}
     cargo build --profile dist --locked --no-default-features --bin display2mqtt --target "$target" \
         --config "target.$target.linker='${GNU_TARGET[$1]}-gcc'"
-}
-
-third_party_licenses() {
-    local name number license
-    cargo tree --locked --no-default-features --edges normal,no-proc-macro --prefix none --no-dedupe \
-        --format '{p} {l}' | tail -n +2 | sort -u | while read -r name number license; do
-        printf '\n======== The crate %s %s (%s)\n\n' "$name" "$number" "$license"
-        find "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/"$name-${number#v}" -maxdepth 1 -type f \
-            \( -iname 'licen[cs]e*' -o -iname 'copy*' -o -iname 'notice*' \) -print0 | sort -z | xargs -0r cat
-    done
 }
 
 # The files that are the same for every architecture.
@@ -64,6 +45,7 @@ stage_common() {
     install -m644 deploy/debian/copyright "$doc"
     third_party_licenses | gzip -9n >"$doc/third-party-licenses.gz"
     cp -r --no-preserve=mode docs "$doc/manual"
+    gzip -9n <CHANGELOG.md >"$doc/changelog.gz"
     printf 'display2mqtt (%s) stable; urgency=medium\n\n  * Package display2mqtt %s.\n\n -- %s  %s\n' \
         "$version" "${version%-*}" "$maintainer" "$(date -uR -d "@$SOURCE_DATE_EPOCH")" >"$doc/changelog.Debian"
 

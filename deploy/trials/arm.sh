@@ -16,17 +16,6 @@ start_central() {
     central_pid=$!
 }
 
-# central_has TOPIC PATTERN
-central_has() {
-    mosquitto_sub -p "$central" -t "$1" -C 1 -W 5 | grep -E "$2"
-}
-
-# result_is DEVICE COMMAND PAYLOAD STATUS
-result_is() {
-    mosquitto_rr -V 311 -p "$central" -q 1 -W 60 -t "display2mqtt/lobby/$1/cmd/$2" -e "display2mqtt/lobby/$1/result" \
-        -m "$3" | grep "\"status\":\"$4\""
-}
-
 mkdir "$work/certs"
 certificate=$work/certs/broker.pem
 openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -keyout "$work/key.pem" \
@@ -51,7 +40,7 @@ cat >"$work/config.toml" <<END
 agent = { id = "lobby", state_dir = "state", runtime_dir = "run" }
 mqtt = { url = "mqtts://localhost:$site_tls", ca_file = "$certificate" }
 END
-simulator=$(unpack "$(dpkg --print-architecture)")
+simulator=$(native_binary)
 for type in fontcard a6000 ql62 eq2013 qdm12864; do
     # No pty, since qemu-user 7.2 lacks the TCGETS2 call by which a port gets its rate.
     endpoint=tcp://127.0.0.1:$(free_port)
@@ -64,11 +53,11 @@ done
 ${EMULATOR[$arch]} "$(unpack "$arch")" run --config "$work/config.toml" 2>"$work/agent.log" &
 agent_pid=$!
 
-await "the bridge is up" central_has sites/north/bridge 1
-await "the $arch agent's health reaches the central broker" central_has display2mqtt/lobby/health '"ok":true'
-expect "the font card confirms a text" result_is fontcard text 'Gate 7' confirmed
-expect "the A6000 confirms a brightness" result_is a6000 brightness 40 confirmed
-expect "a bad value is rejected" result_is a6000 brightness 140 rejected
+await "the bridge is up" broker_has "$central" sites/north/bridge 1
+await "the $arch agent's health reaches the central broker" broker_has "$central" display2mqtt/lobby/health '"ok":true'
+expect "the font card confirms a text" result_is "$central" fontcard text 'Gate 7' confirmed
+expect "the A6000 confirms a brightness" result_is "$central" a6000 brightness 40 confirmed
+expect "a bad value is rejected" result_is "$central" a6000 brightness 140 rejected
 mosquitto_pub -p "$central" -q 1 -t display2mqtt/group/hall/cmd/text -m '欢迎'
 for type in fontcard ql62 eq2013 qdm12864; do
     await "a group's text reaches the $type" shows "$work/$type.log" '欢迎'
@@ -79,7 +68,7 @@ wait "$central_pid"
 mosquitto_pub -p "$site" -q 1 -t display2mqtt/lobby/fontcard/cmd/text -m 'Local'
 await "the site works without the central broker" shows "$work/fontcard.log" Local
 start_central
-await "which catches up when it is back" central_has display2mqtt/lobby/fontcard/state/display Local
+await "which catches up when it is back" broker_has "$central" display2mqtt/lobby/fontcard/state/display Local
 kill "$agent_pid"
 expect "the agent stops with status 0" wait "$agent_pid"
-await "and is offline on the central broker" central_has display2mqtt/lobby/availability offline
+await "and is offline on the central broker" broker_has "$central" display2mqtt/lobby/availability offline

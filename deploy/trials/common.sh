@@ -6,7 +6,12 @@ cd "$(dirname "$0")/../.."
 work=$PWD/target/trials/$(basename "$0" .sh)
 rm -rf "$work"
 mkdir -p "$work"
-trap 'jobs -p | xargs -r kill 2>/dev/null || true; wait' EXIT
+
+stop_jobs() {
+    jobs -p | xargs -r kill 2>/dev/null || true
+    wait
+}
+trap stop_jobs EXIT
 
 fail() {
     echo "FAILED: $*; see $work" >&2
@@ -47,4 +52,35 @@ unpack() {
 # shows LOG TEXT: whether the simulator that writes this log now reads that text.
 shows() {
     grep ' reads ' "$1" | tail -1 | grep -F "$2"
+}
+
+# unpack_tarball ARCHITECTURE: the path of the binary in the newest one built.
+unpack_tarball() {
+    local tarball
+    tarball=$(find "$PWD/target/static" -maxdepth 1 -name "display2mqtt-*-$1.tar.gz" | sort -V | tail -1 | grep .) ||
+        fail "no $1 tarball; run deploy/build-static.sh"
+    mkdir -p "$work/static-$1"
+    tar -xf "$tarball" -C "$work/static-$1" --strip-components 1 && echo "$work/static-$1/display2mqtt"
+}
+
+# The path of a binary for this machine, which runs the simulators.
+native_binary() {
+    unpack "$(dpkg --print-architecture)"
+}
+
+# start_broker PORT
+start_broker() {
+    mosquitto -p "$1" 2>"$work/broker.log" &
+    await "the broker listens" mosquitto_pub -p "$1" -t trial -n
+}
+
+# broker_has PORT TOPIC PATTERN
+broker_has() {
+    mosquitto_sub -p "$1" -t "$2" -C 1 -W 5 | grep -E "$3"
+}
+
+# result_is PORT DEVICE COMMAND PAYLOAD STATUS
+result_is() {
+    mosquitto_rr -V 311 -p "$1" -q 1 -W 120 -t "display2mqtt/lobby/$2/cmd/$3" -e "display2mqtt/lobby/$2/result" \
+        -m "$4" | grep "\"status\":\"$5\""
 }
