@@ -1,15 +1,20 @@
-//! Every fault at once, and then the ledger. `DISPLAY2MQTT_TEST_CHAOS_S` sets how long the faults go on,
-//! and `DISPLAY2MQTT_TEST_CHAOS_SEED` their order. The seed doesn't fix how the processes interleave.
+//! Every fault at once. After each round of faults, the ledger and what the simulators show are judged.
+//!
+//! `DISPLAY2MQTT_TEST_CHAOS_COMMANDS` sets how many commands are sent at least, and `DISPLAY2MQTT_TEST_CHAOS_SEED` the
+//! order of the faults. The seed doesn't fix how the processes interleave.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod judge;
+
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use judge::{Judge, Sent};
+
 use crate::support::Site;
-use crate::support::faults::{count_in, ending, named, setting};
+use crate::support::faults::{named, setting};
 use crate::support::relay::{PUBACK, Relay};
 
 /// Each with its port and its place there.
@@ -21,6 +26,8 @@ const DISPLAYS: [(&str, &str, usize); 5] = [
     ("ticker", "ticker", 0),
 ];
 const CARDS: [&str; 2] = ["north", "south"];
+const PAGES: [&str; 2] = ["first", "second"];
+const MOST_ROUNDS: usize = 12;
 const PORTS: [&str; 5] = ["cards", "caption", "lcd", "ticker", "wall"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,16 +68,15 @@ struct Chaos {
     site: Site,
     relay: Relay,
     random: Rng,
-    /// The device and id of every command.
-    sent: Vec<(&'static str, String)>,
-    spoken: Vec<String>,
-    last_texts: BTreeMap<&'static str, String>,
+    judge: Judge,
+    /// How many commands follow each other without a pause, besides the usual few.
+    burst: usize,
     /// What the cards' line carried before it was last unplugged.
     former_frames: Vec<String>,
 }
 
 impl Chaos {
-    fn start(seed: u64) -> Chaos {
+    fn start(seed: u64, burst: usize) -> Chaos {
         let card = |address| format!("address = {address}\npoll_interval_s = 0.3");
         let mut site = Site::builder()
             .broker("persistence true\nmax_queued_messages 0")
@@ -85,40 +91,67 @@ impl Chaos {
             .prepare();
         let relay = Relay::to_broker(&site);
         site.start_agent();
-        let (sent, spoken, last_texts, former_frames) = Default::default();
-        Chaos { site, relay, random: Rng::with_seed(seed), sent, spoken, last_texts, former_frames }
+        Chaos { site, relay, random: Rng::with_seed(seed), judge: Judge::default(), burst, former_frames: Vec::new() }
     }
 
-    fn send(&mut self, device: &'static str, command: &str, payload: impl FnOnce(&str) -> Value) -> String {
+    fn send(&mut self, device: &'static str, command: &'static str, payload: impl FnOnce(&str) -> Value) -> String {
         // No id is part of another, and none is in any other frame.
-        let id = format!("Q{}Z", self.sent.len());
-        self.site.send(device, command, payload(&id));
-        self.sent.push((device, id.clone()));
+        let id = format!("Q{:X}Z", self.judge.sent.len());
+        let payload = payload(&id);
+        self.site.send(device, command, &payload);
+        self.judge.sent.push(Sent { device, command, id: id.clone(), payload });
         id
     }
 
-    fn send_text(&mut self, device: &'static str) {
-        let text = self.send(device, "text", named);
-        self.last_texts.insert(device, text);
+    fn any_display(&mut self) -> &'static str {
+        self.random.choice(DISPLAYS).unwrap().0
+    }
+
+    fn send_content(&mut self) {
+        let (display, page) = (self.any_display(), self.random.choice(PAGES).unwrap());
+        match self.random.u8(..4) {
+            0 => self.send(display, "set_page", |id| json!({"id": id, "page": page, "text": id, "duration_s": 1})),
+            1 => self.send(display, "delete_page", |id| json!({"id": id, "page": page})),
+            _ => self.send(display, "text", named),
+        };
     }
 
     /// A few commands, and a moment for them to get under way.
     fn traffic(&mut self) {
         for _ in 0..self.random.usize(1..6) {
-            let (display, card) = (self.random.choice(DISPLAYS).unwrap().0, self.random.choice(CARDS).unwrap());
+            let (display, card) = (self.any_display(), self.random.choice(CARDS).unwrap());
             let percent = self.random.u8(..=100);
             match self.random.u8(..10) {
-                0..4 => self.send_text(display),
-                4..8 => {
-                    let id = self.send(card, "speak", named);
-                    self.spoken.push(id);
-                }
+                0..5 => self.send_content(),
+                5..8 => drop(self.send(card, "speak", named)),
                 8 => drop(self.send(display, "notify", |id| json!({"id": id, "text": "Notice", "duration_s": 0.2}))),
                 _ => drop(self.send("wall", "brightness", |id| json!({"id": id, "percent": percent}))),
             }
         }
         let longest_ms = self.random.choice([3, 30, 300]).unwrap();
         std::thread::sleep(Duration::from_millis(self.random.u64(..longest_ms)));
+    }
+
+    /// An alarm stands on one display through every fault.
+    fn round(&mut self) {
+        let (alarmed, port, unit) = self.random.choice(DISPLAYS).unwrap();
+        let alarm = self.send(alarmed, "notify", |id| json!({"id": id, "text": id, "duration_s": 0}));
+        self.site.line(port).until(unit, |state| judge::reading(state) == alarm);
+        let (mut faults, mark) = (FAULTS, self.site.line(port).texts(unit).len());
+        self.random.shuffle(&mut faults);
+        for fault in faults {
+            (0..self.burst).for_each(|_| self.send_content());
+            self.traffic();
+            self.inflict(fault);
+            assert_eq!(self.site.agent().has_exited(), None, "after {fault:?}");
+        }
+        self.site.catch_up();
+        self.site.line(port).until(unit, |state| judge::reading(state) == alarm);
+        let mut since = self.site.line(port).texts(unit).into_iter().skip(mark);
+        assert_eq!(since.find(|text| ![&alarm, ""].contains(&&*text.replace(' ', ""))), None, "over the alarm");
+        self.send(alarmed, "dismiss", |id| json!({"id": id, "notice": alarm}));
+        self.judge.await_results(&self.site);
+        self.judge.check_displays(&mut self.site);
     }
 
     fn restart(&mut self) {
@@ -171,11 +204,11 @@ impl Chaos {
             Fault::Unplug => self.unplug(),
             Fault::DeadCard => self.cut_a_cards_power(),
             Fault::Flood => {
-                let display = self.random.choice(DISPLAYS).unwrap().0;
-                (0..100).for_each(|_| self.send_text(display));
+                let display = self.any_display();
+                (0..100).for_each(|_| drop(self.send(display, "text", named)));
             }
             Fault::Garbage => {
-                let display = self.random.choice(DISPLAYS).unwrap().0;
+                let display = self.any_display();
                 self.send(display, "text", |id| json!({"id": id, "text": "x".repeat(100_000)}));
                 self.send(display, "nonsense", named);
             }
@@ -209,59 +242,23 @@ impl Chaos {
         last_said(&mut self.site, &offline);
         self.site.line("cards").set_power(unit, true);
     }
-
-    fn check_ledger(&mut self) -> BTreeMap<String, usize> {
-        let mut endings: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
-        let mut read = 0;
-        let missing = |endings: &BTreeMap<_, _>| self.sent.iter().find(|(_, id)| !endings.contains_key(id));
-        while let Some((device, id)) = missing(&endings) {
-            let news = self.site.client.received.wait(&format!("the result of {id} on {device}"), |all| {
-                let is_there = all[read..].iter().any(|m| m.topic.ends_with("/result") && m.json()["id"] == *id);
-                is_there.then(|| all[read..].to_vec())
-            });
-            read += news.len();
-            for result in news.iter().filter(|m| m.topic.ends_with("/result")).map(|message| message.json()) {
-                endings.entry(result["id"].as_str().unwrap().into()).or_default().insert(ending(&result));
-            }
-        }
-        for (device, port, unit) in DISPLAYS {
-            let Some(text) = self.last_texts.get(device) else { continue };
-            self.site.line(port).until(unit, |state| state["text"].as_str().unwrap().replace(' ', "") == *text);
-            self.site.until(&format!("{device}/state/display"), |state| state["text"] == *text);
-        }
-        let frames = [self.former_frames.clone(), self.site.line("cards").frames()].concat();
-        let times: Vec<_> = self.spoken.iter().map(|id| (count_in(&frames, id), id)).collect();
-        let (most, id) = times.iter().max().expect("something was to be spoken");
-        assert_eq!(*most, 1, "the times that {id} was spoken");
-        let mut tally = BTreeMap::new();
-        for (device, id) in &self.sent {
-            assert_eq!(endings[id].len(), 1, "{id} on {device} has results that differ: {:?}", endings[id]);
-            *tally.entry(endings[id].first().unwrap().clone()).or_default() += 1;
-        }
-        tally
-    }
 }
 
 #[test]
 #[ignore = "needs Mosquitto"]
-fn under_every_fault_nothing_is_lost_and_nothing_harmful_repeated() {
-    let (seed, seconds) = (setting("DISPLAY2MQTT_TEST_CHAOS_SEED", 1), setting("DISPLAY2MQTT_TEST_CHAOS_S", 12));
-    let (mut chaos, began, mut rounds) = (Chaos::start(seed), Instant::now(), 0);
-    while rounds == 0 || began.elapsed().as_secs() < seconds {
-        let mut faults = FAULTS;
-        chaos.random.shuffle(&mut faults);
-        for fault in faults {
-            chaos.traffic();
-            chaos.inflict(fault);
-            assert_eq!(chaos.site.agent().has_exited(), None, "after {fault:?}");
-        }
+fn under_every_fault_nothing_is_lost_nothing_harmful_is_repeated_and_the_signs_read_right() {
+    let (seed, wanted) = (setting("DISPLAY2MQTT_TEST_CHAOS_SEED", 1), setting("DISPLAY2MQTT_TEST_CHAOS_COMMANDS", 100));
+    let (mut chaos, began, mut rounds) = (Chaos::start(seed, wanted / MOST_ROUNDS / FAULTS.len()), Instant::now(), 0);
+    DISPLAYS.iter().for_each(|(display, ..)| drop(chaos.send(display, "text", named)));
+    while chaos.judge.sent.len() < wanted {
+        chaos.round();
         rounds += 1;
     }
-    let tally = chaos.check_ledger();
+    chaos.judge.check_speech(&[chaos.former_frames.clone(), chaos.site.line("cards").frames()].concat());
+    let (faults, commands) = (rounds * FAULTS.len(), chaos.judge.sent.len());
     println!(
-        "seed {seed}: {} faults and {} commands in {:.0?}: {tally:?}",
-        rounds * FAULTS.len(),
-        chaos.sent.len(),
-        began.elapsed()
+        "seed {seed}: {faults} faults and {commands} commands in {:.0?}: {:?}",
+        began.elapsed(),
+        chaos.judge.tally()
     );
 }
