@@ -119,3 +119,20 @@ fn the_text_has_a_limit_only_where_the_device_would_refuse_more() {
     // The terminal has 4 rows of 16 characters.
     assert_eq!((longest("overflow = 'reject'"), longest("")), (Some(64), None));
 }
+
+#[test]
+fn a_colour_for_which_the_panel_has_no_led_gets_a_warning() {
+    for (colors, unseen, seen) in [("mono", "green", "yellow"), ("dual", "navy", "cyan")] {
+        let mut rig = Rig::fast("fontcard", "allow = ['maintenance']");
+        let mut panel = rig.deliver("get_panel", "").data.unwrap();
+        panel["colors"] = colors.into();
+        rig.deliver("set_panel", panel);
+        rig.restart();
+        rig.run(ms(10_000));
+        for (command, text) in [("text", "Free"), ("text", "€"), ("notify", "Fire")] {
+            let mut warnings = |color| rig.deliver(command, json!({"text": text, "color": color})).warnings.join("; ");
+            assert_eq!(warnings(seen), "", "{colors} {command} {text}");
+            assert!(warnings(unseen).contains("may not be seen"), "{colors} {command} {text}");
+        }
+    }
+}

@@ -128,12 +128,12 @@ async fn draw_glyphs(cx: &Card, items: &[&Item]) -> Result<(), Error> {
     }
     let users_brush = pens::brush_color(cx).await?;
     for (color, points) in by_color {
-        pens::lend_brush(cx, color).await?;
+        pens::set_brush_for_now(cx, color).await?;
         for chunk in points.chunks(MAX_POINTS) {
             send(cx, DrawPoints::new(chunk)).await?;
         }
     }
-    pens::lend_brush(cx, users_brush).await
+    pens::set_brush_for_now(cx, users_brush).await
 }
 
 fn points(c: char, scale: u32, area: Rect) -> Vec<(u16, u16)> {

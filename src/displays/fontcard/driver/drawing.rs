@@ -178,9 +178,9 @@ drawing_hooks!(DrawText: |own| Some(own.area) => {
         // A text that is refused must leave the box as it was.
         compile(self, cx)?;
         let users_brush = pens::brush_color(cx).await?;
-        pens::lend_brush(cx, Color::BLACK).await?;
+        pens::set_brush_for_now(cx, Color::BLACK).await?;
         send(cx, FillRectangle { area: self.area }).await?;
-        pens::lend_brush(cx, users_brush).await
+        pens::set_brush_for_now(cx, users_brush).await
     }
 });
 
@@ -200,7 +200,7 @@ impl Hooks for FillRectangle {
     }
 
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
-        pens::return_brush(cx).await
+        pens::restore_brush(cx).await
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
@@ -213,7 +213,7 @@ impl Hooks for FillRectangle {
 
 drawing_hooks!(DrawPoints: |_| None => {
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
-        pens::return_brush(cx).await
+        pens::restore_brush(cx).await
     }
 });
 
@@ -227,7 +227,7 @@ drawing_hooks!(DrawLine: |_| None => {
 
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
         self.complete(cx)?;
-        pens::return_brush(cx).await
+        pens::restore_brush(cx).await
     }
 });
 

@@ -165,7 +165,7 @@ fn unset_event(number: u32) -> Option<Value> {
 }
 
 impl Hooks for GetStartEvent {
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         unset_event(number)
     }
 }
@@ -177,7 +177,7 @@ impl Hooks for SetStartEvent {
 }
 
 impl Hooks for GetIdleEvent {
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         unset_event(number)
     }
 }
@@ -187,7 +187,7 @@ impl Hooks for GetTimerEvent {
         self.timer.0
     }
 
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         unset_event(number)
     }
 }

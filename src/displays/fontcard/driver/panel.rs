@@ -145,7 +145,8 @@ pub struct Panel {
 }
 
 impl Panel {
-    fn publish_colors(&self, cx: &Card) {
+    fn note_colors(&self, cx: &Card) {
+        cx.driver().pens.panel = Some(self.colors);
         let palette = match self.colors {
             Colors::Mono => Palette(&[Color::RED]),
             Colors::Dual => Palette(&[Color::RED, Color::GREEN, Color::YELLOW]),
@@ -170,7 +171,7 @@ impl Hooks for SetDefaultPanel {
 
 impl Hooks for GetPanel {
     fn after(&self, cx: &Card, answer: Option<&Answer<Panel>>) {
-        answer.into_iter().for_each(|answer| answer.reply.publish_colors(cx));
+        answer.into_iter().for_each(|answer| answer.reply.note_colors(cx));
     }
 }
 
@@ -180,6 +181,6 @@ impl Hooks for SetPanel {
     }
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
-        self.panel.publish_colors(cx);
+        self.panel.note_colors(cx);
     }
 }

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::fields::ColorByte;
 use super::files::{FontInfo, GetFontInfo};
 use super::lookup::{look_up, unless_silent};
+use super::panel::Colors;
 use super::request::{Answer, Done, Hooks};
 use super::scroller::send;
 use super::settings::{self, Font, GetBrushColor, GetFont, GetTextColor, Paint, SetBrushColor, SetFont, SetTextColor};
@@ -26,7 +27,9 @@ pub struct Pens {
     text_color: Option<Color>,
     brush_color: Option<Color>,
     /// The brush may still have the colour of a drawn character.
-    is_brush_lent: bool,
+    is_brush_changed: bool,
+    /// Which LEDs the card is set up for.
+    pub panel: Option<Colors>,
     /// Heights in dots, by the font's number.
     pub font_sizes: BTreeMap<u8, u32>,
     /// The font that the last text named, and the size that it was taken to have.
@@ -108,6 +111,18 @@ pub fn is_text_black(cx: &Card) -> bool {
     cx.driver().pens.text_color.is_some_and(|color| Palette::BASIC.nearest(color) == Color::BLACK)
 }
 
+/// What to tell a user who may not get the colour that they asked for.
+pub fn color_warning(cx: &Card, wanted: Color) -> Option<String> {
+    let leds = match (cx.driver().pens.panel, Palette::BASIC.nearest(wanted).0) {
+        (_, [0, 0, 0]) => None,
+        (Some(Colors::Mono), [0, _, _]) => Some("only red LEDs"),
+        (Some(Colors::Dual), [0, 0, _]) => Some("only red and green LEDs"),
+        _ => None,
+    };
+    let unseen = leds.map(|leds| format!("color \"{wanted}\" may not be seen, since the card is set up for {leds}"));
+    unseen.or_else(|| Palette::BASIC.warning(wanted))
+}
+
 /// A notice or a page that names no colour doesn't inherit one that lights nothing.
 pub fn visible_color(cx: &Card, named: Option<Color>) -> Option<Color> {
     named.or((cx.purpose() == Purpose::Cover && is_text_black(cx)).then_some(USUAL_TEXT_COLOR))
@@ -121,20 +136,20 @@ pub async fn brush_color(cx: &Card) -> Result<Color, Error> {
 }
 
 /// Sets the brush without taking that for the user's choice.
-pub async fn lend_brush(cx: &Card, color: Color) -> Result<(), Error> {
-    cx.driver().pens.is_brush_lent = true;
+pub async fn set_brush_for_now(cx: &Card, color: Color) -> Result<(), Error> {
+    cx.driver().pens.is_brush_changed = true;
     send(cx, SetBrushColor { color: ColorByte(color) }).await?;
     let pens = &mut cx.driver().pens;
-    pens.is_brush_lent = pens.brush_color != Some(color);
+    pens.is_brush_changed = pens.brush_color != Some(color);
     Ok(())
 }
 
 /// Puts the user's brush colour back, if a text broke off while it was drawing characters. A command that uses the
 /// brush calls this first.
-pub async fn return_brush(cx: &Card) -> Result<(), Error> {
-    let owed = Some(&cx.driver().pens).filter(|pens| pens.is_brush_lent).and_then(|pens| pens.brush_color);
+pub async fn restore_brush(cx: &Card) -> Result<(), Error> {
+    let owed = Some(&cx.driver().pens).filter(|pens| pens.is_brush_changed).and_then(|pens| pens.brush_color);
     match owed {
-        Some(color) => lend_brush(cx, color).await,
+        Some(color) => set_brush_for_now(cx, color).await,
         None => Ok(()),
     }
 }
@@ -142,11 +157,12 @@ pub async fn return_brush(cx: &Card) -> Result<(), Error> {
 impl Pens {
     /// The card may have other defaults now, or a batch may have set them.
     pub fn forget(&mut self) {
-        let brush_color = self.brush_color.filter(|_| self.is_brush_lent);
+        let brush_color = self.brush_color.filter(|_| self.is_brush_changed);
         *self = Pens {
             font_sizes: std::mem::take(&mut self.font_sizes),
+            panel: self.panel,
             brush_color,
-            is_brush_lent: self.is_brush_lent,
+            is_brush_changed: self.is_brush_changed,
             ..Pens::default()
         };
     }
@@ -214,7 +230,7 @@ impl Hooks for SetTextColor {
 
 impl Hooks for GetBrushColor {
     async fn before(&mut self, cx: &Card) -> Result<(), Error> {
-        return_brush(cx).await
+        restore_brush(cx).await
     }
 
     fn after(&self, cx: &Card, answer: Option<&Answer<Paint>>) {
@@ -229,6 +245,6 @@ impl Hooks for SetBrushColor {
 
     fn after(&self, cx: &Card, _: Option<&Answer<Done>>) {
         let pens = &mut cx.driver().pens;
-        (pens.brush_color, pens.is_brush_lent) = (Some(self.color.0), false);
+        (pens.brush_color, pens.is_brush_changed) = (Some(self.color.0), false);
     }
 }

@@ -308,7 +308,7 @@ impl Hooks for GetPowerSchedule {
         cx.driver().schedule = answer.map(|answer| answer.reply.clone());
     }
 
-    fn excuse(&self, cx: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, cx: &Card, number: u32) -> Option<Value> {
         (number == refusal::NO_POWER_SCHEDULE).then(|| {
             cx.driver().schedule = None;
             json!({"enabled": false})

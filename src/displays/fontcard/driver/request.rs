@@ -13,7 +13,7 @@ use super::frame::MAX_CONTENT_BYTES;
 use super::link::{self, Packet};
 use super::{Card, Fontcard, settings};
 use crate::charset::Charset;
-use crate::protocol::color::{Color, Palette};
+use crate::protocol::color::Color;
 use crate::protocol::{Code, Command, Entry, Error, Kind, Outcome, Rect, Spec};
 
 /// Declares requests as `Type { fields } = code, spec => Reply;` and lists them in `rows()`.
@@ -112,7 +112,7 @@ pub trait Hooks: Declared {
     fn after(&self, _cx: &Card, _answer: Option<&Answer<Self::Reply>>) {}
 
     /// Turns an error number that is really an answer, rather than a failure, into the result's `data`.
-    fn excuse(&self, _cx: &Card, _number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _cx: &Card, _number: u32) -> Option<Value> {
         None
     }
 
@@ -142,7 +142,7 @@ pub fn compile<R: Hooks>(request: &R, cx: &Card) -> Result<Packet, Error> {
     if let Some((text, _)) = request.wording() {
         cx.encode_text(text, text_rules(charset))?;
     }
-    if let Some(warning) = request.color().and_then(|color| Palette::BASIC.warning(color)) {
+    if let Some(warning) = request.color().and_then(|color| super::pens::color_warning(cx, color)) {
         cx.warn(warning);
     }
     let content = request.pack(charset)?;
@@ -226,7 +226,7 @@ impl<R: Hooks> Command<Fontcard> for R {
         self.complete(&cx)?;
         let data = match transact(&cx, &self).await {
             Ok(answer) => answer.as_ref().map(R::data),
-            Err(error) => Some(error.device_code.and_then(|number| self.excuse(&cx, number)).ok_or(error)?),
+            Err(error) => Some(error.device_code.and_then(|number| self.data_of_refusal(&cx, number)).ok_or(error)?),
         };
         Ok(data.filter(|data| !data.is_null()))
     }

@@ -318,7 +318,7 @@ impl Hooks for CreateZone {
         note_users_zone(cx, self.zone, self.shape);
     }
 
-    fn excuse(&self, cx: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, cx: &Card, number: u32) -> Option<Value> {
         (number == refusal::EXISTS && cx.purpose() == Purpose::Replay).then(|| {
             cx.driver().users_zones.insert(self.zone.0);
             Value::Null
