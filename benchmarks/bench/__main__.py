@@ -2,11 +2,15 @@ import argparse
 from pathlib import Path
 
 from .contenders import burst, latency
-from .many import fleet, scale
+from .isolation import isolation
+from .many import fleet, scale, start_many
 from .rig import Programs, Rig
-from .single import freshness, idle, startup, upload
+from .single import freshness, idle, pages, startup, upload
 
-FIGURES = {figure.__name__: figure for figure in (latency, burst, idle, upload, freshness, scale, startup, fleet)}
+FIGURES = {
+    figure.__name__: figure
+    for figure in (latency, burst, isolation, idle, pages, upload, freshness, scale, startup, start_many, fleet)
+}
 
 
 def cpu_ticks() -> list[int]:

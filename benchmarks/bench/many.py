@@ -7,13 +7,24 @@ from collections.abc import Iterator
 from functools import partial
 
 from .contenders import FRAME_BYTES
-from .rig import CAPTION_PAUSE_S, Pty, Rig, cpu_percent, device_table, lone_caption, peak_rss_mib, port_table, wire_time
+from .rig import (
+    CAPTION_PAUSE_S,
+    Pty,
+    Rig,
+    cpu_percent,
+    device_table,
+    lone_caption,
+    peak_rss_mib,
+    port_table,
+    wait_for,
+    wire_time,
+)
 from .single import DEFAULT_MARGIN_S
 
 DEVICES_A_PORT = 10
 UPDATES_A_SECOND = 5
 SECONDS = 15
-AGENTS = 200
+AGENTS = 1000
 
 
 def count_bytes(ptys: list[Pty], counts: dict[int, int], until: float, is_enough: int | None = None) -> None:
@@ -24,6 +35,14 @@ def count_bytes(ptys: list[Pty], counts: dict[int, int], until: float, is_enough
         while (left := until - time.perf_counter()) > 0 and len(counts) != is_enough:
             for port, _ in waiter.poll(left):
                 counts[port] = counts.get(port, 0) + len(os.read(port, 65536))
+
+
+def ten_captions_each(ptys: list[Pty]) -> str:
+    tables = "".join(port_table(f"p{port}", pty.path) for port, pty in enumerate(ptys))
+    for port in range(len(ptys)):
+        for address in range(DEVICES_A_PORT):
+            tables += device_table(f"d{port}_{address}", "ql62", f"p{port}", f"address = {address}")
+    return tables
 
 
 def keep_busy(rig: Rig, agent: str, ptys: list[Pty], counts: dict[int, int], seconds: int) -> None:
@@ -41,11 +60,7 @@ def scale(rig: Rig) -> Iterator[str]:
     frame_time = wire_time(FRAME_BYTES, 9600) + CAPTION_PAUSE_S + DEFAULT_MARGIN_S
     for port_count in (5, 50):
         name, ptys = f"ports{port_count}", [rig.pty() for _ in range(port_count)]
-        tables = "".join(port_table(f"p{port}", pty.path) for port, pty in enumerate(ptys))
-        for port in range(port_count):
-            for address in range(DEVICES_A_PORT):
-                tables += device_table(f"d{port}_{address}", "ql62", f"p{port}", f"address = {address}")
-        agent = rig.agent(name, tables)
+        agent = rig.agent(name, ten_captions_each(ptys))
         rig.wait_online()
         keep_busy(rig, name, ptys, {}, 3)
         counts: dict[int, int] = {}
@@ -60,8 +75,25 @@ def scale(rig: Rig) -> Iterator[str]:
         agent.wait()
 
 
+def start_many(rig: Rig) -> Iterator[str]:
+    """From starting the process to `online`, which follows all state and discovery, with ten QL62s on each port."""
+    for count in (200, 2000):
+        name, ptys = f"devices{count}", [rig.pty() for _ in range(count // DEVICES_A_PORT)]
+        seen = rig.watch(f"display2mqtt/{name}/availability")
+        start = time.perf_counter()
+        agent = rig.agent(name, ten_captions_each(ptys))
+        wait_for("the agent", partial(len, seen))
+        took_ms = (seen[0][0] - start) * 1000
+        yield (
+            f"{count} devices: {took_ms:.0f} ms, which is {took_ms / count:.2f} ms a device; "
+            f"peak RSS {peak_rss_mib(agent.pid):.1f} MiB"
+        )
+        agent.terminate()
+        agent.wait()
+
+
 def fleet(rig: Rig) -> Iterator[str]:
-    """One group command to 200 agents, and their return after the broker has restarted."""
+    """One group command to 1000 agents, and their return after the broker has restarted."""
     ptys = [rig.pty() for _ in range(AGENTS)]
     for number, pty in enumerate(ptys):
         rig.agent(f"pi{number}", lone_caption(pty, "groups = ['all']"))

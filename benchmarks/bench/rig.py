@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import select
 import shutil
 import socket
@@ -10,7 +11,7 @@ import tempfile
 import time
 import tty
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,15 +78,20 @@ class Publisher:
         self._packet_id = self._packet_id % 0xFFFF + 1
         packet_id = self._packet_id.to_bytes(2, "big") if qos else b""
         body = len(topic).to_bytes(2, "big") + topic.encode() + packet_id + payload.encode()
-        return bytes([0x30 | qos << 1, len(body)]) + body
+        length, header = len(body), bytearray([0x30 | qos << 1])
+        while length > 0x7F:
+            header.append(length & 0x7F | 0x80)
+            length >>= 7
+        return bytes([*header, length]) + body
 
     def publish(self, topic: str, payload: str, qos: int = 1) -> None:
         self.socket.sendall(self.packet(topic, payload, qos))
         self.discard_acknowledgements()
 
     def discard_acknowledgements(self) -> None:
-        while select.select([self.socket], [], [], 0)[0] and self.socket.recv(65536):
-            pass
+        with suppress(BlockingIOError):
+            while self.socket.recv(65536, socket.MSG_DONTWAIT):
+                pass
 
 
 @dataclass
@@ -98,6 +104,9 @@ class Rig(ExitStack):
     def __init__(self, programs: Programs) -> None:
         super().__init__()
         self.programs = programs
+        # The broker inherits it, and a thousand agents need a socket and two ends of a pty each.
+        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         self.launcher: list[str] = []
         self.dir = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.tmpfs = Path(self.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm")))
@@ -140,15 +149,15 @@ class Rig(ExitStack):
         )
         return self.spawn([*self.launcher, self.programs.agent, "run", "--config", config])
 
-    def simulator(self, kind: str, *flags: str) -> tuple[Path, Path]:
+    def simulator(self, kind: str, *flags: str, name: str = "") -> tuple[Path, Path]:
         """Its port, and the file of its observations."""
-        link, log = self.dir / f"tty-{kind}", self.dir / f"{kind}.jsonl"
+        link, log = self.dir / f"tty-{name or kind}", self.dir / f"{name or kind}.jsonl"
         with log.open("wb") as output:
             self.spawn([self.programs.agent, "simulate", kind, "--json", "--at", link, *flags], stdout=output)
         wait_for("the simulator", link.exists)
         return link, log
 
-    def watch(self, topic: str) -> list[tuple[float, str, Any]]:
+    def watch(self, *topics: str) -> list[tuple[float, str, Any]]:
         """A list that fills with the time, topic and payload of each message."""
         seen: list[tuple[float, str, Any]] = []
         subscribed: list[bool] = []
@@ -162,7 +171,7 @@ class Rig(ExitStack):
         )
         client.on_subscribe = lambda *_: subscribed.append(True)
         client.connect("127.0.0.1", self.port)
-        client.subscribe(topic)
+        client.subscribe([(topic, 0) for topic in topics])
         client.loop_start()
         self.callback(client.loop_stop)
         wait_for("the subscription", lambda: subscribed)

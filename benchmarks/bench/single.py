@@ -1,15 +1,14 @@
 """Figures of one agent with a few devices."""
 
 import json
-import random
 import statistics
-import struct
 import subprocess
 import time
 from collections.abc import Iterator
 from itertools import pairwise
 
 from .contenders import FRAME_BYTES
+from .loads import font_file
 from .rig import (
     CAPTION_PAUSE_S,
     Rig,
@@ -26,12 +25,13 @@ TYPES = ["fontcard", "a6000", "ql62", "eq2013", "qdm12864"]
 DEFAULT_MARGIN_S = 0.002
 
 
-def start_five_devices(rig: Rig) -> "subprocess.Popen[bytes]":
+def start_five_devices(rig: Rig, text_display_keys: str = "") -> "subprocess.Popen[bytes]":
     tables = ""
     for kind in TYPES:
         link, _ = rig.simulator(kind, "--paced", "--resolution-ms", "100")
         tables += port_table(kind, link, "baud = 57600" if kind == "eq2013" else "")
-        tables += device_table(kind, kind, kind, "replies = true" if kind in ("ql62", "qdm12864") else "")
+        keys = "replies = true\n" if kind in ("ql62", "qdm12864") else ""
+        tables += device_table(kind, kind, kind, keys if kind == "a6000" else keys + text_display_keys)
     agent = rig.agent("bench", tables)
     rig.wait_online()
     return agent
@@ -56,11 +56,29 @@ def idle(rig: Rig) -> Iterator[str]:
     yield f"peak RSS: {peak_rss_mib(agent.pid):.1f} MiB"
 
 
+def pages(rig: Rig) -> Iterator[str]:
+    """The same five devices. The four that show text each rotate three pages, with a clock and a live value."""
+    keys = """values.free.topic = 'bench/free'
+        pages.welcome.text = 'Welcome'
+        pages.clock.template = "{{ now.time }}"
+        pages.spaces.template = 'Free {{ free }}'"""
+    agent = start_five_devices(rig, keys)
+    showing = rig.watch("display2mqtt/bench/+/state/showing")
+
+    def send_values(seconds: int) -> None:
+        for count in range(seconds // 5):
+            rig.publisher.publish("bench/free", str(count))
+            time.sleep(5)
+
+    send_values(5)
+    before = len(showing)
+    yield f"CPU over a minute: {cpu_percent(agent.pid, lambda: send_values(60)):.3f}% of a core"
+    yield f"peak RSS: {peak_rss_mib(agent.pid):.1f} MiB, with {len(showing) - before} changes of what shows"
+
+
 def upload(rig: Rig) -> Iterator[str]:
     """A font of 1 MB to a card that answers as late as a line at 115200 baud would allow."""
-    size = 1_000_000
-    header = struct.pack("<HHIHHIii", 0x4B5A, 0, size, 0, 0, 0x4C, 16, 16).ljust(0x4C, b"\0")
-    (rig.dir / "font.bin").write_bytes(header + random.Random(1).randbytes(size - len(header)))
+    (rig.dir / "font.bin").write_bytes(font_file(1_000_000))
     link, log = rig.simulator("fontcard", "--paced", "--resolution-ms", "100")
     rig.agent("bench", port_table("line", link) + device_table("sign", "fontcard", "line"), f"assets_dir = '{rig.dir}'")
     rig.wait_online()

@@ -119,7 +119,7 @@ fn pages(
             return None;
         }
         try_out(device, instance, &checked).map_err(|error| report.add_about(&path, error)).ok()?;
-        Some(checked.params)
+        Some(Value::clone(&checked.params))
     };
     keys.pages.iter().filter_map(page).collect()
 }

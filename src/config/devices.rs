@@ -37,12 +37,12 @@ pub fn resolve(
 }
 
 fn unknown_port(name: &str, ports: &BTreeMap<String, file::Port>) -> String {
-    let mend = match nearest(name, ports.keys().map(String::as_str)) {
+    let advice = match nearest(name, ports.keys().map(String::as_str)) {
         Some(other) => format!("did you mean {other}?"),
         None if ports.is_empty() => "add a [ports.<name>] with its endpoint, and give that name here".into(),
         None => format!("the ports are {}", ports.keys().map(String::as_str).collect::<Vec<_>>().join(", ")),
     };
-    format!("is \"{}\", but no port has that name; {mend}", excerpt(name))
+    format!("is \"{}\", but no port has that name; {advice}", excerpt(name))
 }
 
 pub fn resolve_one(

@@ -130,7 +130,7 @@ fn keep_fitting_keys(schema: &Value, table: &mut Map<String, Value>, path: &str,
     table.retain(|name, value| match property(schema, name) {
         Value::Bool(false) => {
             let meant = nearest(name, entries(&schema["properties"]).map(|(name, _)| name.as_str()));
-            let mend = match (home_of(name), meant) {
+            let advice = match (home_of(name), meant) {
                 (Some(home), _) => format!("is unknown here; it belongs {home}"),
                 (None, Some(meant)) => {
                     missing.retain(|name| *name != meant);
@@ -141,7 +141,7 @@ fn keep_fitting_keys(schema: &Value, table: &mut Map<String, Value>, path: &str,
                     format!("is unknown; remove it, or use one of {}", known.join(", "))
                 }
             };
-            report.add(&key(path, name), mend);
+            report.add(&key(path, name), advice);
             false
         }
         own => keep_fitting(own, value, &key(path, name), report),

@@ -61,7 +61,7 @@ impl Source<'_> {
         for (offset, error) in errors.into_iter().take(MOST_NAMED) {
             let line = self.text.lines().nth(self.line_index(offset)).unwrap_or_default();
             let code = line.split('#').next().unwrap_or_default();
-            let mend = if self.is_garbled && !code.is_ascii() {
+            let advice = if self.is_garbled && !code.is_ascii() {
                 NOT_UTF8
             } else if code.contains(['“', '”', '‘', '’', '＝', '，', '\u{A0}', '\u{3000}']) {
                 "replace its typographic quotes, signs or spaces with plain ones"
@@ -72,7 +72,7 @@ impl Source<'_> {
             } else {
                 "write key = \"text\", key = 123 or [table], with quotes around a name that isn't plain ASCII"
             };
-            self.report.add_at(&self.origin(offset), format!("not valid TOML: {}; {mend}", error.message()));
+            self.report.add_at(&self.origin(offset), format!("not valid TOML: {}; {advice}", error.message()));
         }
     }
 

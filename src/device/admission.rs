@@ -4,20 +4,20 @@ use std::time::{Duration, Instant};
 
 use super::command::{DEFAULT_EXPIRY, History, QueuedCommand, RawCommand, Retained, Status, Ticket, expired};
 use super::outcome::KEPT;
-use super::{CommandResult, Device, DeviceEvent};
+use super::{CommandResult, Device, DeviceEvent, Room};
 use crate::displays::find_command;
-use crate::protocol::{CheckedCommand, Code, Error, Job, Kind, Moment, Standard, payload};
+use crate::protocol::{CheckedCommand, Code, Error, Job, Kind, Moment, Standard};
 use crate::screen::Delivery;
 
 impl Device {
-    pub(super) fn submit(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) {
-        if let Err(error) = self.check(ticket, raw, moment).and_then(|queued| self.admit(queued, raw, moment)) {
+    pub(super) fn submit(&mut self, ticket: Ticket, raw: &RawCommand, room: Room, moment: Moment) {
+        if let Err(error) = self.check(ticket, raw, moment).and_then(|queued| self.admit(queued, raw, room, moment)) {
             self.finish(ticket, error);
         }
         self.publish_screen();
     }
 
-    fn admit(&mut self, mut queued: QueuedCommand, raw: &RawCommand, moment: Moment) -> Result<(), Error> {
+    fn admit(&mut self, mut queued: QueuedCommand, raw: &RawCommand, room: Room, moment: Moment) -> Result<(), Error> {
         if self.is_stale_replay(raw, &queued.checked) {
             self.finish(queued.ticket, Status::Superseded);
         } else if queued.checked.is(Standard::Dismiss) {
@@ -33,7 +33,7 @@ impl Device {
                     self.finish(older.ticket, Status::Superseded);
                 }
             }
-            self.queue.check_room(&queued)?;
+            self.queue.check_room(&queued, room)?;
             self.queue.push(queued);
         }
         Ok(())
@@ -50,7 +50,7 @@ impl Device {
             let message = format!("{} needs allow = [\"{}\"] in [devices.{}]", spec.name, needed.name(), self.name);
             return Err(Error::new(Code::NotAllowed, message));
         }
-        let (checked, options) = payload::parse(entry, &raw.payload)?;
+        let (checked, options) = raw.payload.parse(entry)?;
         self.try_out(&checked, moment)?;
         self.check_flash(&checked, moment.now)?;
         Ok(QueuedCommand {
@@ -59,8 +59,9 @@ impl Device {
             priority: options.priority,
             deadline: deadline(spec.kind, options.expires_s, raw.history, moment.now)?,
             has_own_deadline: options.expires_s.is_some() || raw.history.expires_in_ms.is_some(),
-            id: payload::id(&raw.payload).map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned)),
-            payload_bytes: raw.payload.len(),
+            id: raw.payload.id().map(|id| id.as_str().map_or_else(|| id.to_string(), str::to_owned)),
+            payload_bytes: raw.payload.bytes().len(),
+            weight: raw.payload.weight(),
         })
     }
 

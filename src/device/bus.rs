@@ -2,11 +2,11 @@
 
 use std::any::Any;
 use std::collections::VecDeque;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::command::{RawCommand, Ticket};
 use super::stuck_link::stuck_from;
-use super::{Device, DeviceEvent};
+use super::{Device, DeviceEvent, Room, Traffic};
 use crate::config::{self, LineSettings};
 use crate::port::{Completion, Ending, Line, Offer, Turns};
 use crate::protocol::{Code, Error, Moment, Nature};
@@ -17,17 +17,6 @@ pub enum LinkState {
     Opening,
     Open,
     Closed(String),
-}
-
-/// One exchange as it went.
-#[derive(Clone, Debug)]
-pub struct Traffic {
-    pub command: &'static str,
-    pub is_poll: bool,
-    pub frame: Vec<u8>,
-    pub ending: Ending,
-    pub silence_before: Duration,
-    pub wire_time: Duration,
 }
 
 pub enum BusEvent {
@@ -97,9 +86,9 @@ impl Bus {
         Some(device)
     }
 
-    pub fn submit(&mut self, ticket: Ticket, raw: &RawCommand, moment: Moment) {
+    pub fn submit(&mut self, ticket: Ticket, raw: &RawCommand, room: Room, moment: Moment) {
         if let Some(device) = self.device_mut(&raw.device) {
-            device.submit(ticket, raw, moment);
+            device.submit(ticket, raw, room, moment);
         }
     }
 
@@ -210,7 +199,7 @@ impl Bus {
             let neighbours = self.devices.iter().filter(|other| other.config.kind == kind && other.name != name);
             neighbours.for_each(|other| other.instance.driver.forget());
         }
-        let traffic = Traffic { command, is_poll, frame, ending, silence_before, wire_time };
+        let traffic = Traffic { kind, command, is_poll, frame, ending, silence_before, wire_time };
         self.events.push_back((name, BusEvent::Traffic(traffic)));
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::protocol::payload::Priority;
-use crate::protocol::{CheckedCommand, Code, Error};
+use crate::protocol::{CheckedCommand, Code, Error, SharedPayload};
 
 pub use crate::screen::Ticket;
 
@@ -16,9 +16,7 @@ pub use crate::screen::Ticket;
 pub struct RawCommand {
     pub device: String,
     pub command: String,
-    /// Shared by the commands of a group.
-    #[serde(with = "as_base64")]
-    pub payload: Bytes,
+    pub payload: SharedPayload,
     pub history: History,
     pub respond_to: Option<RespondTo>,
 }
@@ -26,7 +24,14 @@ pub struct RawCommand {
 impl RawCommand {
     /// A fresh command.
     pub fn new(device: &str, command: &str, payload: impl Into<Bytes>) -> Self {
-        RawCommand { device: device.into(), command: command.into(), payload: payload.into(), ..Default::default() }
+        let payload = payload.into().into();
+        RawCommand {
+            device: device.into(),
+            command: command.into(),
+            payload,
+            history: History::default(),
+            respond_to: None,
+        }
     }
 }
 
@@ -45,6 +50,13 @@ pub struct History {
     /// What is left of an expiry that the broker has been counting down.
     pub expires_in_ms: Option<u64>,
     pub retained: Retained,
+}
+
+impl History {
+    pub fn add_wait(&mut self, ms: u64) {
+        self.age_ms = self.age_ms.saturating_add(ms);
+        self.expires_in_ms = self.expires_in_ms.map(|left| left.saturating_sub(ms));
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -70,6 +82,8 @@ pub(super) struct QueuedCommand {
     pub has_own_deadline: bool,
     pub id: Option<String>,
     pub payload_bytes: usize,
+    /// The memory that its payload takes, raw and parsed.
+    pub weight: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -127,17 +141,4 @@ pub(super) const DEFAULT_EXPIRY: Duration = Duration::from_secs(60);
 
 pub(super) fn expired() -> Error {
     Error::new(Code::Expired, "its time ran out before it could be sent")
-}
-
-mod as_base64 {
-    use base64::prelude::{BASE64_STANDARD, Engine};
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
-
-    pub fn serialize<S: Serializer>(bytes: &[u8], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&BASE64_STANDARD.encode(bytes))
-    }
-
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bytes::Bytes, D::Error> {
-        BASE64_STANDARD.decode(String::deserialize(deserializer)?).map(Into::into).map_err(D::Error::custom)
-    }
 }

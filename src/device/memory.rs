@@ -28,6 +28,33 @@ pub struct Memory {
     pub seen: Seen,
 }
 
+/// A [`Memory`] as it differs from the one before. Only the screen can be large, so the rest is given whole.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct MemoryChange {
+    screen: screen::StoredChange,
+    rest: Memory,
+}
+
+impl Memory {
+    pub fn change_since(&self, former: &Memory) -> MemoryChange {
+        let rest = Memory {
+            kind: self.kind.clone(),
+            screen: Default::default(),
+            followed: self.followed.clone(),
+            flash_writes: self.flash_writes,
+            recent_flash_writes: self.recent_flash_writes.clone(),
+            timer_runs: self.timer_runs.clone(),
+            seen: self.seen.clone(),
+        };
+        MemoryChange { screen: self.screen.change_since(&former.screen), rest }
+    }
+
+    /// None for a change that doesn't fit.
+    pub fn changed(&self, change: MemoryChange) -> Option<Memory> {
+        Some(Memory { screen: self.screen.changed(change.screen)?, ..change.rest })
+    }
+}
+
 /// Changes that commands made to a device, and that the config doesn't show yet. Each is dropped
 /// once the config's value is no longer the one it stands in for.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -21,16 +21,19 @@ mod stuck_link;
 #[cfg(test)]
 mod tests;
 mod timers;
+mod traffic;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Instant;
 
 use serde_json::{Map, Value};
 
-pub use bus::{Bus, BusEvent, LinkState, Traffic};
+pub use bus::{Bus, BusEvent, LinkState};
 pub use command::{CommandResult, History, RawCommand, RespondTo, Retained, Status, Ticket};
-pub use memory::Memory;
+pub use memory::{Memory, MemoryChange};
+pub use queue::{COMMAND_BYTES, Room};
 pub use retained::checksum;
+pub use traffic::Traffic;
 
 use crate::config::{self, LineSettings};
 use crate::protocol::standard::{CONTROLS, DISPLAY};

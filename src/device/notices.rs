@@ -6,7 +6,7 @@ use super::command::{CommandResult, QueuedCommand, RawCommand, Status};
 use super::outcome::KEPT;
 use super::{Device, DeviceEvent};
 use crate::protocol::notice::Dismiss;
-use crate::protocol::{Code, Error, Moment, Standard, payload};
+use crate::protocol::{Code, Error, Moment, Standard};
 use crate::schema::excerpt;
 use crate::screen::Notice;
 
@@ -23,7 +23,8 @@ impl Device {
 
     /// The result for a `notify` that a crash has left without one, if its notice has outlived the crash.
     pub fn kept_notice(&mut self, raw: &RawCommand, moment: Moment) -> Option<CommandResult> {
-        let (checked, _) = payload::parse(self.config.kind.entry(&raw.command)?, &raw.payload).ok()?;
+        let notify = self.config.kind.entry(&raw.command).filter(|entry| entry.spec.standard == Some(Standard::Notify));
+        let (checked, _) = raw.payload.parse(notify?).ok()?;
         self.advance_screen(moment);
         let error = Error::new(Code::Interrupted, "the agent stopped before the notice was known to show");
         self.screen.holds_notice(&checked).then(|| CommandResult { warnings: vec![KEPT.into()], ..error.into() })
@@ -31,7 +32,7 @@ impl Device {
 
     /// It never waits in the queue, so that nothing can keep it from getting through.
     pub(super) fn dismiss(&mut self, dismiss: &QueuedCommand) -> Result<(), Error> {
-        let name = Dismiss::deserialize(&dismiss.checked.params).ok().and_then(|params| params.notice);
+        let name = Dismiss::deserialize(&*dismiss.checked.params).ok().and_then(|params| params.notice);
         let ended = self.screen.dismiss(name.as_deref());
         let is_meant = |queued: &&QueuedCommand| {
             let own_name = queued.checked.params["notice"].as_str().or(queued.id.as_deref());

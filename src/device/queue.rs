@@ -9,6 +9,23 @@ const MAX_LENGTH: usize = 1000;
 /// Notices have room of their own, so that an alarm gets past a flood.
 const MAX_NOTIFIES: usize = 64;
 const MAX_BYTES: usize = 8 * 1024 * 1024;
+/// The memory that a waiting command takes besides its payload.
+pub const COMMAND_BYTES: usize = 768;
+/// The weight that a queue may always hold, so that a flood for one device can't shut another out.
+const RESERVE: usize = 64 * 1024;
+
+/// Whether the memory that all devices share for their waiting commands is used up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Room {
+    Ample,
+    UsedUp,
+}
+
+impl Room {
+    pub fn refusal() -> Error {
+        Error::new(Code::QueueFull, "the commands that wait have used up the agent's memory for them; send it later")
+    }
+}
 
 /// In the order of sending: by priority, then by arrival.
 #[derive(Default)]
@@ -46,9 +63,14 @@ impl Queue {
         self.waiting.extract_if(start.., |queued| is_replaced(&queued.checked)).collect()
     }
 
-    pub fn check_room(&self, new: &QueuedCommand) -> Result<(), Error> {
+    pub fn check_room(&self, new: &QueuedCommand, room: Room) -> Result<(), Error> {
         let full = |limit| Err(Error::new(Code::QueueFull, format!("the device's queue holds its limit of {limit}")));
         let is_notify = |queued: &&QueuedCommand| queued.checked.is(Standard::Notify);
+        // Notices have a reserve of their own.
+        let alike = self.iter().filter(|queued| is_notify(queued) == is_notify(&new)).chain([new]);
+        if room == Room::UsedUp && alike.map(|queued| queued.weight + COMMAND_BYTES).sum::<usize>() > RESERVE {
+            return Err(Room::refusal());
+        }
         if is_notify(&new) && self.iter().filter(is_notify).count() < MAX_NOTIFIES {
             return Ok(());
         }

@@ -3,9 +3,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use crc::{CRC_32_ISO_HDLC, Crc, Table};
 use serde::{Deserialize, Serialize};
 
 use super::command::{RawCommand, Retained};
+use crate::protocol::payload::MAX_BULKY_BYTES;
 
 /// Checksums of standing commands that have arrived, by which a broker's replay is recognised.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -25,7 +27,7 @@ impl Seen {
     /// Takes account of a standing command, and tells whether it is a replay of one that has arrived before.
     pub fn is_repeat(&mut self, raw: &RawCommand) -> bool {
         let retained = raw.history.retained;
-        let was_seen = self.note(&raw.command, &raw.payload, retained != Retained::No);
+        let was_seen = self.note(&raw.command, raw.payload.bytes(), retained != Retained::No);
         retained == Retained::Again || (retained == Retained::Perhaps && was_seen)
     }
 
@@ -50,12 +52,13 @@ fn remember(list: &mut VecDeque<u32>, checksum: u32, limit: usize) -> bool {
     known
 }
 
-/// Tells messages apart, in the same way in every release.
+/// Tells messages apart, in the same way in every release. What lies beyond the largest payload is left out.
 pub fn checksum(name: &str, payload: &[u8]) -> u32 {
-    static CRC: crc::Crc<u32> = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC);
+    // The larger table is several times as fast.
+    static CRC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_ISO_HDLC);
     let mut digest = CRC.digest();
     digest.update(name.as_bytes());
     digest.update(&[0]);
-    digest.update(payload);
+    digest.update(&payload[..payload.len().min(MAX_BULKY_BYTES)]);
     digest.finalize()
 }

@@ -11,7 +11,7 @@ use super::command::RawCommand;
 use super::retained::checksum;
 use crate::config;
 use crate::protocol::calendar::is_among;
-use crate::protocol::{CheckedCommand, Kind, Moment, payload};
+use crate::protocol::{CheckedCommand, Kind, Moment};
 use crate::screen::Screen;
 
 /// A one-shot whose time lies further back than this was missed.
@@ -42,7 +42,7 @@ impl Timers {
     pub fn new(device: &str, config: &config::Device, runs: &mut Runs, screen: &Screen) -> Timers {
         let timer = |(name, timer): (&String, &config::Timer)| {
             let raw = RawCommand::new(device, &timer.command, timer.payload(name));
-            let checked = config.kind.entry(&timer.command).and_then(|entry| payload::parse(entry, &raw.payload).ok());
+            let checked = config.kind.entry(&timer.command).and_then(|entry| raw.payload.parse(entry).ok());
             // What ends by itself would begin anew if it were caught up with.
             let lasts = |checked: &CheckedCommand| {
                 checked.entry.spec.kind == Kind::Standing && checked.params["lifetime_s"].is_null()

@@ -13,7 +13,7 @@ use crate::protocol::{Code, Effect, Error, Profile, from_hex};
 
 fn parse(command: &str, payload: impl AsRef<[u8]>) -> Result<(Value, Options), Error> {
     let entry = find_command(find_type("fontcard").unwrap(), command)?;
-    payload::parse(entry, payload.as_ref()).map(|(checked, options)| (checked.params, options))
+    payload::parse(entry, payload.as_ref()).map(|(checked, options)| (Value::clone(&checked.params), options))
 }
 
 #[test]

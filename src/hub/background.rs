@@ -1,4 +1,4 @@
-//! The hub's slow work: saving the state file, and telling of changes in health.
+//! The hub's slow work: saving the state file, compacting the journal, and telling of changes in health.
 
 use std::time::Duration;
 
@@ -18,6 +18,22 @@ impl Hub {
     pub(super) fn spawn_background(&self) {
         tokio::task::spawn_local(self.clone().keep_saving());
         tokio::task::spawn_local(self.clone().keep_telling_health());
+        tokio::task::spawn_local(self.clone().keep_compacting());
+    }
+
+    /// Runs a command's slow work on another thread. None if the process is ending.
+    pub(super) async fn offload<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+        let _only_one = self.0.worker.lock().await;
+        tokio::task::spawn_blocking(work).await.ok()
+    }
+
+    async fn keep_compacting(self) {
+        loop {
+            self.0.compaction_wanted.notified().await;
+            let Some(write) = self.0.ledger.borrow_mut().begin_compaction() else { continue };
+            let Ok(draft) = tokio::task::spawn_blocking(write).await else { return };
+            self.0.ledger.borrow_mut().end_compaction(draft);
+        }
     }
 
     async fn keep_saving(self) {
@@ -25,7 +41,7 @@ impl Hub {
             let due = self.0.saving.borrow().next_at();
             match due {
                 Some(due) if due <= Instant::now() => {
-                    self.mend_journal();
+                    self.retry_journal();
                     self.0.saving.borrow_mut().begin();
                     if self.save().await {
                         self.0.saving.borrow_mut().note_write(Instant::now());
@@ -69,7 +85,7 @@ impl Hub {
     async fn keep_telling_health(self) {
         loop {
             if timeout(IDLE_HEALTH_INTERVAL, self.0.health_changed.notified()).await.is_err() {
-                self.mend_journal();
+                self.retry_journal();
             }
             // With its ports gone it would leave a last `health` that is empty and `ok`.
             if self.0.is_stopping.get() {
@@ -82,7 +98,7 @@ impl Hub {
         }
     }
 
-    fn mend_journal(&self) {
+    fn retry_journal(&self) {
         let mut ledger = self.0.ledger.borrow_mut();
         if ledger.problem().is_some() {
             ledger.rewrite();

@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use super::port_task::{Loan, Port};
 use super::{DeviceView, Event, Hub, host_clock};
 use crate::config::{self, Config};
-use crate::device::Device;
+use crate::device::{Device, Memory};
 
 impl Hub {
     /// Ports and devices whose configuration is the same keep their queues and carry on.
@@ -55,7 +55,8 @@ impl Hub {
 
     fn add_device(&self, name: &str, config: &config::Device) -> Result<Rc<Port>, String> {
         let port = self.port(&config.port).ok_or_else(|| format!("device {name} has no port"))?;
-        let memory = self.0.ledger.borrow().state.devices.get(name).cloned().unwrap_or_default();
+        let memory =
+            self.0.ledger.borrow().state.devices.get(name).map(|memory| Memory::clone(memory)).unwrap_or_default();
         let device = Device::new(name, config, &port.config, memory, host_clock::moment())?;
         for advice in device.config_advice() {
             tracing::warn!("device {name}: {advice}");
@@ -91,6 +92,7 @@ impl Hub {
         self.0.is_stopping.set(true);
         let ports: Vec<_> = self.0.ports.borrow().values().cloned().collect();
         join_all(ports.iter().map(|port| port.stop())).await;
+        self.empty_intake();
         for view in self.devices() {
             self.remove_device(&view, "the agent was stopped");
         }

@@ -57,8 +57,18 @@ impl Hub {
                 self.note_health_change();
             }
             DeviceEvent::Timer(raw) => self.submit(raw),
-            DeviceEvent::Work(number, work) => offload(port.clone(), device, number, work),
+            DeviceEvent::Work(number, work) => self.start_work(port.clone(), device, number, work),
         }
+    }
+
+    fn start_work(&self, port: Rc<Port>, device: String, number: u64, work: Work) {
+        let hub = self.clone();
+        tokio::task::spawn_local(async move {
+            if let Some(product) = hub.offload(work).await {
+                port.bus.borrow_mut().handle_product(&device, number, product, host_clock::moment());
+                port.wake.notify_one();
+            }
+        });
     }
 
     pub(super) fn set_state(&self, device: String, group: &'static str, value: serde_json::Value) {
@@ -82,7 +92,7 @@ impl Hub {
             drop(caller.send(report.clone()));
         }
         self.note_health_change();
-        self.announce(Event::Result(ticket, Box::new(finished)));
+        self.announce(Event::Result(ticket, finished));
     }
 
     fn update_view(&self, device: &str, update: impl FnOnce(&mut DeviceView)) {
@@ -107,13 +117,4 @@ impl Hub {
         }
         self.0.is_delivering.set(false);
     }
-}
-
-fn offload(port: Rc<Port>, device: String, number: u64, work: Work) {
-    tokio::task::spawn_local(async move {
-        if let Ok(product) = tokio::task::spawn_blocking(work).await {
-            port.bus.borrow_mut().handle_product(&device, number, product, host_clock::moment());
-            port.wake.notify_one();
-        }
-    });
 }

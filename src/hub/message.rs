@@ -1,5 +1,7 @@
 //! What passes between the doors and the hub.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -25,7 +27,7 @@ pub struct Finished {
 
 pub enum Event {
     /// Whichever door the command came through.
-    Result(Ticket, Box<Finished>),
+    Result(Ticket, Arc<Finished>),
     /// The whole of a state group that changed.
     State {
         device: String,

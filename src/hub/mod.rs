@@ -7,14 +7,19 @@ mod configure;
 mod events;
 mod health;
 mod host_clock;
+mod intake;
 mod ledger;
 mod message;
+mod payloads;
 mod port_task;
 mod saving;
 #[cfg(test)]
 mod stored_formats;
 mod submit;
+#[cfg(test)]
+mod tests;
 mod throttle;
+mod turns;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, VecDeque};
@@ -48,6 +53,11 @@ struct Shared {
     ports: RefCell<BTreeMap<String, Rc<port_task::Port>>>,
     devices: RefCell<BTreeMap<String, DeviceView>>,
     ledger: RefCell<ledger::Ledger>,
+    intake: intake::Intake,
+    turns: turns::Turns,
+    /// Held while another thread does slow work. One piece at a time bounds its memory, and leaves a core to the ports.
+    worker: tokio::sync::Mutex<()>,
+    compaction_wanted: Notify,
     state_file: StateFile,
     _state_folder: StateFolder,
     /// What the state file holds.
@@ -103,6 +113,10 @@ impl Hub {
             ports: Default::default(),
             devices: Default::default(),
             ledger: RefCell::new(ledger),
+            intake: Default::default(),
+            turns: Default::default(),
+            worker: Default::default(),
+            compaction_wanted: Notify::new(),
             state_file,
             _state_folder: state_folder,
             saved: saved.into(),
@@ -120,7 +134,7 @@ impl Hub {
             error_log: Throttle::default(),
         }));
         hub.configure(config).await?;
-        leftovers.into_iter().for_each(|leftover| hub.take_up(leftover.ticket, leftover.has_started));
+        leftovers.into_iter().for_each(|leftover| hub.take_up(leftover.ticket, leftover.has_started, Instant::now()));
         hub.deliver();
         hub.spawn_background();
         Ok(hub)
@@ -180,7 +194,7 @@ impl Hub {
 
     /// What a door stored under this key, also before a restart.
     pub fn note(&self, key: &str) -> Option<Value> {
-        self.0.ledger.borrow().state.notes.get(key).cloned()
+        self.0.ledger.borrow().state.notes.get(key).map(|note| Value::clone(note))
     }
 
     /// A note is part of the state file's format, and should change seldom.
@@ -189,10 +203,19 @@ impl Hub {
         self.flush();
     }
 
+    /// Sets or removes some keys of a note, at a cost that doesn't grow with its other keys.
+    pub fn set_note_parts(&self, key: &str, parts: impl IntoIterator<Item = (String, Option<Value>)>) {
+        parts.into_iter().for_each(|(part, value)| self.0.ledger.borrow_mut().set_note_part(key, part, value));
+        self.flush();
+    }
+
     /// Writes out what the journal still holds back.
     pub fn flush(&self) {
         let mut ledger = self.0.ledger.borrow_mut();
         ledger.flush();
+        if ledger.wants_compaction() {
+            self.0.compaction_wanted.notify_one();
+        }
         if std::mem::take(&mut ledger.is_unsaved) {
             self.want_saved(Urgency::Routine);
         }

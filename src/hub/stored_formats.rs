@@ -1,18 +1,19 @@
-//! The fixtures are what version 1 wrote. They must open whole in every later release, so never edit them.
+//! The fixtures are what each version wrote. They must open whole in every later release, so never edit them.
 
 use std::fs;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::ledger::{Ledger, Leftover, Taken};
-use super::{Finished, RawCommand};
+use super::ledger::{Ledger, Leftover, Record};
 use crate::config;
 use crate::device::{Device, checksum};
-use crate::store::{Record, State, StateFile};
+use crate::store::{State, StateFile};
 
 const STATE: &str = include_str!("../../tests/fixtures/state-v1.json");
 const JOURNAL: &str = include_str!("../../tests/fixtures/journal-v1.jsonl");
+const JOURNAL_2: &str = include_str!("../../tests/fixtures/journal-v2/journal.jsonl");
+const PAYLOAD_FILE: &[u8] = include_bytes!("../../tests/fixtures/journal-v2/payload-5");
 
 /// Later releases may add keys.
 fn holds(whole: &Value, part: &Value) -> bool {
@@ -62,16 +63,17 @@ fn the_state_file_opens_whole_and_a_device_takes_it_up() {
         is_baud_assumed: false,
     };
     let card = config::device_from_keys(crate::displays::find_type("fontcard").unwrap(), &[]).unwrap();
-    let mut memory =
-        Device::new("sign", &card, &port, state.devices["sign"].clone(), super::host_clock::moment()).unwrap().memory();
+    let mut memory = Device::new("sign", &card, &port, (*state.devices["sign"]).clone(), super::host_clock::moment())
+        .unwrap()
+        .memory();
     assert!(holds(&json!(memory), &saved["devices"]["sign"]), "{memory:?}");
     assert!(memory.seen.note("text", b"Welcome", true) && memory.seen.note("brightness", b"40", true));
 }
 
 #[test]
 fn every_record_of_the_journal_opens_whole() {
-    for line in JOURNAL.lines().filter(|line| !line.is_empty()) {
-        let record: Record<Taken<RawCommand>, Finished> = serde_json::from_str(line).unwrap();
+    for line in JOURNAL.lines().chain(JOURNAL_2.lines()).filter(|line| !line.is_empty()) {
+        let record: Record = serde_json::from_str(line).unwrap();
         assert!(holds(&json!(record), &serde_json::from_str(line).unwrap()), "{line}");
     }
 }
@@ -86,7 +88,7 @@ fn the_journal_tells_where_each_command_had_got_to() {
         assert_eq!(ledger.unpublished().map(|(ticket, _)| ticket).collect::<Vec<_>>(), [5, 6, 7, 8]);
         assert!(ledger.has_received((11, checksum("display2mqtt/lobby/sign/cmd/text", b"Newer"))));
         assert_eq!(ledger.state.devices["sign"].screen.display["text"], "Newer");
-        assert_eq!(ledger.state.notes["mqtt.state_groups"], json!({"sign": ["display"]}));
+        assert_eq!(*ledger.state.notes["mqtt.state_groups"], json!({"sign": ["display"]}));
         // After a reboot its times mean nothing.
         assert_eq!(ledger.connected.is_some(), is_same_boot);
         assert_eq!(ledger.get(2).unwrap().history.age_ms < u64::MAX, is_same_boot);
@@ -115,4 +117,35 @@ fn a_write_that_is_cut_short_never_parts_a_command_from_its_message() {
 fn a_damaged_line_may_have_been_the_start_of_any_command_before_it() {
     let (_, leftovers) = open(JOURNAL.replace(r#"{"started":2}"#, "\0\0\0").as_bytes());
     assert_eq!(started(&leftovers), [(2, true), (3, false), (4, false)]);
+}
+
+fn open_second_format(journal: &str) -> (Ledger, Vec<Leftover>, Value) {
+    let dir = folder_with("journal.jsonl", journal.as_bytes());
+    fs::write(dir.path().join("payload-5"), PAYLOAD_FILE).unwrap();
+    let (ledger, leftovers) = Ledger::open(dir.path(), State::default());
+    let memory = json!(ledger.state.devices["sign"]);
+    (ledger, leftovers, memory)
+}
+
+#[test]
+fn the_changes_and_payload_files_of_the_second_format_add_up() {
+    let (ledger, leftovers, memory) = open_second_format(JOURNAL_2);
+    let expected = json!({
+        "standing": [{"params": {"text": "Welcome"}}, {"params": {"percent": 40}}],
+        "display": {"text": "Welcome", "brightness": 40},
+        "style": {"color": "green"},
+        "pages": [{"params": {"page": "sale", "text": "Sale"}}],
+        "notices": [{"name": "gas", "params": {"text": "Gas alarm"}}],
+    });
+    assert!(holds(&memory, &expected), "{memory}");
+    assert_eq!(started(&leftovers), [(5, true)]);
+    assert_eq!(ledger.get(5).unwrap().payload.bytes(), PAYLOAD_FILE);
+    let retained = &ledger.state.notes["mqtt.retained"]["sign"]["display2mqtt/lobby/sign/cmd/text"]["retained"];
+    assert_eq!(*retained, checksum("display2mqtt/lobby/sign/cmd/text", b"Welcome"));
+}
+
+#[test]
+fn no_change_is_applied_after_a_damaged_line() {
+    let (.., memory) = open_second_format(&JOURNAL_2.replace(r#"{"published":0}"#, "\0\0\0"));
+    assert_eq!(memory["standing"], json!([{"command": "text", "params": {"text": "Welcome"}}]));
 }

@@ -1,16 +1,24 @@
 //! From a door to a device's queue, and what the broker's door needs to lose nothing.
 
+use std::sync::Arc;
+use std::time::Instant;
+
 use tokio::sync::oneshot;
 
 use super::{Finished, Hub, RawCommand, Report, Retained, host_clock};
 use crate::device::Ticket;
-use crate::protocol::{Code, Error, Kind};
-use crate::schema::{excerpt, nearest};
+use crate::protocol::{Code, Entry, Error, Kind};
 
 impl Hub {
     /// Takes a command. Its result comes as an [`Event`](super::Event), perhaps before this returns.
     pub fn submit(&self, raw: RawCommand) {
-        self.admit(self.take_unjournalled(raw));
+        self.submit_all(vec![raw]);
+    }
+
+    /// Takes the commands of one message, as for a group.
+    pub fn submit_all(&self, commands: Vec<RawCommand>) {
+        let began = Instant::now();
+        commands.into_iter().for_each(|raw| self.admit(self.take_unjournalled(raw), began));
         self.deliver();
     }
 
@@ -19,7 +27,7 @@ impl Hub {
         let (sender, receiver) = oneshot::channel();
         let ticket = self.take_unjournalled(raw);
         self.0.callers.borrow_mut().insert(ticket, sender);
-        self.admit(ticket);
+        self.admit(ticket, Instant::now());
         self.deliver();
         async { receiver.await.ok() }
     }
@@ -40,9 +48,10 @@ impl Hub {
         }
         // Without the former process's journal, nothing tells how far it got with this message.
         let may_have_started = is_redelivery && self.0.ledger.borrow().connected.is_none();
+        let began = Instant::now();
         for raw in commands {
             let ticket = self.0.ledger.borrow_mut().take(raw, true);
-            self.take_up(ticket, may_have_started);
+            self.take_up(ticket, may_have_started, began);
             self.0.ledger.borrow_mut().confirm_taken(ticket);
         }
         self.0.ledger.borrow_mut().mark_received(message);
@@ -80,7 +89,7 @@ impl Hub {
     }
 
     /// Results that no broker has yet, also from before a restart.
-    pub fn unpublished(&self) -> Vec<(Ticket, Finished)> {
+    pub fn unpublished(&self) -> Vec<(Ticket, Arc<Finished>)> {
         self.0.ledger.borrow().unpublished().collect()
     }
 
@@ -100,14 +109,14 @@ impl Hub {
     }
 
     /// Admits a command, unless it is a one-shot that a former process may have run.
-    pub(super) fn take_up(&self, ticket: Ticket, may_have_started: bool) {
+    pub(super) fn take_up(&self, ticket: Ticket, may_have_started: bool, began: Instant) {
         if may_have_started && self.is_one_shot(ticket) {
             let raw = self.0.ledger.borrow().get(ticket).cloned().unwrap_or_default();
             let kept = self.with_device(&raw.device, |device| device.kept_notice(&raw, host_clock::moment()));
             let error = Error::new(Code::Interrupted, "the agent stopped while it ran; it may have reached the device");
             self.finish(ticket, kept.flatten().unwrap_or_else(|| error.into()));
         } else {
-            self.admit(ticket);
+            self.admit(ticket, began);
         }
     }
 
@@ -117,31 +126,10 @@ impl Hub {
     }
 
     fn kind_of(&self, raw: &RawCommand) -> Option<Kind> {
-        Some(self.0.devices.borrow().get(&raw.device)?.config.kind.entry(&raw.command)?.spec.kind)
+        Some(self.entry_of(raw)?.spec.kind)
     }
 
-    fn admit(&self, ticket: Ticket) {
-        let ledger = self.0.ledger.borrow();
-        let Some(raw) = ledger.get(ticket) else { return };
-        let device = &raw.device;
-        let port = self.0.devices.borrow().get(device).map(|view| self.port(&view.config.port));
-        let Some(Some(port)) = port else {
-            let stopping = || Error::new(Code::Interrupted, "the agent is stopping");
-            let error = if port.is_some() { stopping() } else { self.unknown_device(device) };
-            drop(ledger);
-            return self.finish(ticket, error.into());
-        };
-        port.bus.borrow_mut().submit(ticket, raw, host_clock::moment());
-        drop(ledger);
-        self.collect(&port);
-        port.wake.notify_one();
-        self.note_health_change();
-    }
-
-    fn unknown_device(&self, name: &str) -> Error {
-        let devices = self.0.devices.borrow();
-        let hint = nearest(name, devices.keys().map(String::as_str)).map(|near| format!("; did you mean {near}?"));
-        let message = format!("agent {} has no device {}{}", self.agent_id(), excerpt(name), hint.unwrap_or_default());
-        Error::new(Code::UnknownDevice, message)
+    pub(super) fn entry_of(&self, raw: &RawCommand) -> Option<&'static Entry> {
+        self.0.devices.borrow().get(&raw.device)?.config.kind.entry(&raw.command)
     }
 }

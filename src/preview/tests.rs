@@ -31,7 +31,8 @@ impl Stage {
 
     fn pass(&self, device: &str, command: &'static str, frame: &[u8], ending: Ending) {
         let (silence_before, wire_time, is_poll) = (Duration::ZERO, Duration::ZERO, command == "get_status");
-        let traffic = Traffic { command, is_poll, frame: frame.into(), ending, silence_before, wire_time };
+        let kind = self.renderer.tracked()[device].replica.kind;
+        let traffic = Traffic { kind, command, is_poll, frame: frame.into(), ending, silence_before, wire_time };
         self.renderer.pass_on(device, &traffic);
     }
 

@@ -1,7 +1,7 @@
 //! The one declaration of a command, from which its parsing, checks, schema and reference follow.
 
 use std::pin::Pin;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -212,7 +212,8 @@ struct Reach {
 #[derive(Clone)]
 pub struct CheckedCommand {
     pub entry: &'static Entry,
-    pub params: Value,
+    /// Shared by the devices of a group, and with what is stored.
+    pub params: Arc<Value>,
     /// Reject text that would need a substitute character.
     pub strict: bool,
     /// Set for a standing command.
@@ -288,7 +289,7 @@ impl Entry {
             area: reach.area,
             text: TextRequest::default(),
             writes_flash: self.spec.flash || reach.writes_flash || params["save"] == true,
-            params,
+            params: params.into(),
         })
     }
 }
@@ -296,6 +297,11 @@ impl Entry {
 impl CheckedCommand {
     pub fn name(&self) -> &'static str {
         self.entry.spec.name
+    }
+
+    /// Copies the parameters first if they are shared.
+    pub fn params_mut(&mut self) -> &mut Value {
+        Arc::make_mut(&mut self.params)
     }
 
     /// Whether the other is a standing command of which this one leaves nothing.

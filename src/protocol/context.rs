@@ -4,6 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::marker::PhantomData;
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
@@ -101,6 +102,12 @@ pub(super) struct Mailbox {
     pub effects: Vec<Effect>,
 }
 
+impl Mailbox {
+    pub fn new(moment: Moment) -> Rc<RefCell<Mailbox>> {
+        Rc::new(RefCell::new(Mailbox { moment, step: None, answer: None, effects: Vec::new() }))
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct AnyCx {
     pub instance: Instance,
@@ -108,6 +115,7 @@ pub(super) struct AnyCx {
     pub purpose: Purpose,
     pub strict: bool,
     pub text: TextRequest,
+    pub params: Arc<Value>,
 }
 
 impl AnyCx {
@@ -144,6 +152,11 @@ impl<D: Driver> Cx<D> {
 
     pub fn purpose(&self) -> Purpose {
         self.any.purpose
+    }
+
+    /// The command's parameters as JSON. A large one is best read from here, since a group's devices share them.
+    pub fn params(&self) -> Arc<Value> {
+        self.any.params.clone()
     }
 
     pub fn text_request(&self) -> &TextRequest {
@@ -218,7 +231,7 @@ impl<D: Driver> Cx<D> {
     /// Runs another command of this device as a part of this one.
     pub async fn run(&self, command: &str, params: Value) -> Outcome {
         let checked = self.any.instance.kind.command(command)?.check(params)?;
-        (checked.entry.start)(&checked.params, self.any.clone())?.await
+        (checked.entry.start)(&checked.params, AnyCx { params: checked.params.clone(), ..self.any.clone() })?.await
     }
 
     /// Holds this device's other commands and polls; the rest of the port carries on.
@@ -232,6 +245,26 @@ impl<D: Driver> Cx<D> {
             Answer::Worked(product) => *product.downcast().expect("work is answered with its product"),
             _ => unreachable!("work is answered with its product"),
         }
+    }
+
+    /// Like [`offload`](Self::offload), for work that reads the driver or warns. It gets a copy of the driver, and
+    /// can't await anything.
+    pub async fn offload_with_copy<T: Send + 'static>(&self, work: impl FnOnce(&Cx<D>) -> T + Send + 'static) -> T
+    where
+        D: Send,
+    {
+        let AnyCx { instance, mailbox, purpose, strict, text, params } = self.any.clone();
+        let (kind, driver, profile) = (instance.kind, self.driver().clone(), instance.profile.borrow().clone());
+        let moment = mailbox.borrow().moment;
+        let on_copy = move || {
+            let instance = Instance { kind, driver: Rc::new(RefCell::new(driver)), profile: Rc::new(profile.into()) };
+            let mailbox = Mailbox::new(moment);
+            let product = work(&AnyCx { instance, mailbox: mailbox.clone(), purpose, strict, text, params }.typed());
+            (product, std::mem::take(&mut mailbox.borrow_mut().effects))
+        };
+        let (product, effects) = self.offload(on_copy).await;
+        effects.into_iter().for_each(|effect| self.emit(effect));
+        product
     }
 
     async fn wait(&self, step: Step) -> Answer {

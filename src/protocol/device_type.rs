@@ -93,12 +93,12 @@ impl DeviceType {
             return Error::unsupported(format!("a device of type {own} can't do {name}"));
         }
         let closest = nearest(name, self.commands().iter().map(|entry| entry.spec.name));
-        let mend = match closest {
+        let advice = match closest {
             Some(closest) => format!("did you mean {closest}?"),
             None => format!("`display2mqtt commands {own}` lists them"),
         };
         let hint = other.map(|other| format!(" (type {} has)", other.facts.name)).unwrap_or_default();
-        let message = format!("type {own} has no command {}{hint}; {mend}", excerpt(name));
+        let message = format!("type {own} has no command {}{hint}; {advice}", excerpt(name));
         Error::new(Code::UnknownCommand, message)
     }
 

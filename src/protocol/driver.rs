@@ -22,7 +22,7 @@ pub trait Driver: Clone + 'static {
     /// Whether its `text` can scroll.
     const SCROLLS: bool = false;
 
-    /// An error names the key and the mend.
+    /// An error names the key and the advice.
     fn new(settings: Self::Settings, profile: &Profile) -> Result<Self, String>;
 
     /// Every command but `raw`, `refresh` and those that come with `text`, which types share.

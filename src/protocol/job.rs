@@ -75,13 +75,14 @@ pub struct Job {
 impl Job {
     /// Runs a command up to its first step.
     pub fn start(instance: &Instance, checked: &CheckedCommand, purpose: Purpose, moment: Moment) -> (Job, Step) {
-        let mailbox = Rc::new(RefCell::new(Mailbox { moment, step: None, answer: None, effects: Vec::new() }));
+        let mailbox = Mailbox::new(moment);
         let cx = AnyCx {
             instance: instance.clone(),
             mailbox: mailbox.clone(),
             purpose,
             strict: checked.strict,
             text: checked.text.clone(),
+            params: checked.params.clone(),
         };
         let running =
             (checked.entry.start)(&checked.params, cx).unwrap_or_else(|error| Box::pin(std::future::ready(Err(error))));

@@ -18,7 +18,9 @@ pub mod payload;
 mod picture;
 mod property;
 pub mod reference;
+mod shared_payload;
 pub mod standard;
+pub mod weight;
 
 pub use command::{CheckedCommand, Command, Entry, Kind, Outcome, Permission, Spec, Touch, is_within};
 pub use context::{Cx, Effect, LineChange, Parity, Purpose};
@@ -29,6 +31,7 @@ pub use exchange::{Exchange, Expect, LateReply, Matcher, Nature, Scan};
 pub use job::{Answer, Clock, Job, Moment, Step, Work};
 pub use picture::{Appearance, Field, Fit, Overflow, Rect, Shown, Span, TextRequest};
 pub use property::{Property, PropertyKind, Writer};
+pub use shared_payload::SharedPayload;
 pub use standard::Standard;
 
 /// Bytes as the manuals print them: `AA A5 08 00`.

@@ -3,17 +3,23 @@
 use std::sync::LazyLock;
 
 use schemars::JsonSchema;
-use serde::de::{MapAccess, Visitor};
+use serde::de::{Error as _, IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
-use super::{CheckedCommand, Code, Entry, Error, Kind};
+use super::{CheckedCommand, Code, Entry, Error, Kind, weight};
 use crate::schema::{self, allows_type, excerpt};
 
 pub const MAX_BYTES: usize = 64 * 1024;
 /// For the commands that carry a file.
 pub const MAX_BULKY_BYTES: usize = 2 * 1024 * 1024;
+/// A larger payload is refused without even its `id` being read.
+pub const MAX_READ_BYTES: usize = 4 * MAX_BULKY_BYTES;
+/// In memory, once it is parsed.
+const MAX_WEIGHT: usize = 8 * 1024 * 1024;
+/// Far more than any command has parameters.
+const MAX_KEYS: usize = 1024;
 const MAX_DEPTH: usize = 16;
 const MAX_ID_BYTES: usize = 256;
 
@@ -60,17 +66,19 @@ pub fn id(payload: &[u8]) -> Option<Value> {
         #[serde(borrow)]
         id: &'a RawValue,
     }
-    let text = as_text(payload).ok().filter(|text| is_object(text) && text.len() <= 4 * MAX_BULKY_BYTES)?;
+    let text = as_text(payload).ok().filter(|text| is_object(text) && text.len() <= MAX_READ_BYTES)?;
     let id = serde_json::from_str::<Identified>(text).ok()?.id.get();
     serde_json::from_str(id).ok().filter(|value: &Value| id.len() <= MAX_ID_BYTES && !value.is_null())
 }
 
-pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(CheckedCommand, Options), Error> {
+pub(super) fn check_size(entry: &Entry, bytes: usize) -> Result<(), Error> {
     let limit = if entry.spec.bulky { MAX_BULKY_BYTES } else { MAX_BYTES };
-    if payload.len() > limit {
-        let code = if entry.spec.main == Some("text") { Code::TooLong } else { Code::InvalidPayload };
-        return Err(Error { code, ..Error::too_long("the payload", payload.len(), limit, "bytes") });
-    }
+    let code = if entry.spec.main == Some("text") { Code::TooLong } else { Code::InvalidPayload };
+    if bytes > limit { Err(Error { code, ..Error::too_long("the payload", bytes, limit, "bytes") }) } else { Ok(()) }
+}
+
+pub fn parse(entry: &'static Entry, payload: &[u8]) -> Result<(CheckedCommand, Options), Error> {
+    check_size(entry, payload.len())?;
     let text = as_text(payload)?;
     if !is_object(text) {
         return Ok((entry.check(main_parameter(entry, text)?.into())?, Options::default()));
@@ -123,21 +131,32 @@ impl<'de> Visitor<'de> for Fields<'de> {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self, A::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Fields)
+        let fields = std::iter::from_fn(|| map.next_entry().transpose()).take(MAX_KEYS + 1);
+        match fields.collect::<Result<Vec<_>, _>>()? {
+            fields if fields.len() > MAX_KEYS => Err(A::Error::custom(format!("it has more than {MAX_KEYS} keys"))),
+            fields => Ok(Fields(fields)),
+        }
     }
 }
 
 fn object(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
-    let broken = |error| invalid(format!("the payload starts with {{ but is not valid JSON: {error}"));
+    let broken = |error: serde_json::Error| match error.is_data() {
+        true => invalid(format!("the payload can't be used: {error}")),
+        false => invalid(format!("the payload starts with {{ but is not valid JSON: {error}")),
+    };
     let Fields(fields) = serde_json::from_str(text).map_err(broken)?;
-    let mut params = Map::new();
+    let (mut params, mut room) = (Map::new(), MAX_WEIGHT);
     for (key, raw) in fields {
         let value = match key.as_str() {
             "id" if raw.get().len() > MAX_ID_BYTES => {
                 return Err(Error::invalid(format!("id must have at most {MAX_ID_BYTES} bytes")));
             }
             "id" => continue,
-            _ => parameter(&entry.schema()["properties"][&key], raw.get())?,
+            _ => {
+                let schema = &entry.schema()["properties"][&key];
+                room = room_after(room, &key, schema, raw.get())?;
+                parameter(schema, raw.get())?
+            }
         };
         if params.contains_key(&key) {
             return Err(invalid(format!("the payload gives {} twice", excerpt(&key))));
@@ -147,31 +166,35 @@ fn object(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
     Ok(params)
 }
 
+/// Refuses a parameter before it is built, if it is too deep or would take more memory than there is room for.
+fn room_after(room: usize, key: &str, schema: &Value, json: &str) -> Result<usize, Error> {
+    if weight::depth_of_text(json.as_bytes()) >= MAX_DEPTH {
+        return Err(invalid(format!("the payload is nested more than {MAX_DEPTH} levels deep")));
+    }
+    room.checked_sub(weight::of_text(json.as_bytes())).ok_or_else(|| {
+        let length = serde_json::from_str::<Vec<IgnoredAny>>(json).map_or(0, |items| items.len() as u64);
+        match schema["maxItems"].as_u64().filter(|most| length > *most) {
+            Some(most) => Error::invalid(format!("{key} must have at most {most} items, got {length}")),
+            None => invalid(format!(
+                "{} holds too many values, which would take over {MAX_WEIGHT} bytes of memory",
+                excerpt(key)
+            )),
+        }
+    })
+}
+
 /// Reads one JSON value. A number given for text stays as typed: `21.50` keeps its zero.
 fn parameter(schema: &Value, json: &str) -> Result<Value, Error> {
     let is_number = json.starts_with(|c: char| c == '-' || c.is_ascii_digit());
     if is_number && is_text(schema) {
         return Ok(json.into());
     }
-    let too_deep = || invalid(format!("the payload is nested more than {MAX_DEPTH} levels deep"));
-    match serde_json::from_str(json) {
-        Ok(value) if depth(&value) < MAX_DEPTH => Ok(value),
-        Ok(_) => Err(too_deep()),
-        Err(error) if error.to_string().starts_with("recursion limit") => Err(too_deep()),
-        Err(error) => Err(invalid(format!("the payload holds a value that can't be read: {error}"))),
-    }
+    serde_json::from_str(json)
+        .map_err(|error| invalid(format!("the payload holds a value that can't be read: {error}")))
 }
 
 fn is_text(schema: &Value) -> bool {
     allows_type(schema, "string") && !allows_type(schema, "integer") && !allows_type(schema, "number")
-}
-
-fn depth(value: &Value) -> usize {
-    match value {
-        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
-        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
-        _ => 0,
-    }
 }
 
 fn main_parameter(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error> {
@@ -187,6 +210,7 @@ fn main_parameter(entry: &Entry, text: &str) -> Result<Map<String, Value>, Error
     let schema = &entry.schema()["properties"][main];
     let value = match is_text(schema) {
         true => serde_json::from_str::<String>(text).unwrap_or_else(|_| text.into()).into(),
+        false if room_after(MAX_WEIGHT, main, schema, text).is_err() => text.into(),
         false => parameter(schema, text).unwrap_or_else(|_| text.into()),
     };
     Ok(Map::from_iter([(main.into(), value)]))

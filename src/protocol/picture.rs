@@ -1,6 +1,6 @@
 //! What drivers and the screen tell each other about the picture on a display.
 
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
 use schemars::JsonSchema;
@@ -57,7 +57,7 @@ pub struct TextRequest {
     /// Which screenful of a paged text to show, from 0; none for a text that is new.
     pub screen: Option<usize>,
     /// A page's lines of fields, in place of the `text` parameter.
-    pub lines: Option<Rc<[Vec<Field>]>>,
+    pub lines: Option<Arc<[Vec<Field>]>>,
     /// It shows a page, which has a style of its own.
     pub is_page: bool,
 }

@@ -47,7 +47,7 @@ impl Screen {
     /// Gives a `notify` the duration of `set_style`, unless it has its own.
     pub fn time_notice(&self, notify: &mut CheckedCommand) {
         if let Some(duration) = self.style.get(NOTICE_DURATION).filter(|_| notify.params["duration_s"].is_null()) {
-            notify.params["duration_s"] = duration.clone();
+            notify.params_mut()["duration_s"] = duration.clone();
         }
     }
 

@@ -7,6 +7,7 @@
 mod clock;
 mod controls;
 pub mod layout;
+mod list_change;
 mod notices;
 mod page;
 mod pages;
@@ -28,7 +29,7 @@ pub use notices::Notice;
 pub use page::{Page, Scope};
 pub use pages::MAX_PAGES;
 use showing::Showing;
-pub use stored::Stored;
+pub use stored::{Stored, StoredChange};
 pub use updates::{Due, Report, Update};
 
 use crate::protocol::payload::Priority;

@@ -37,7 +37,7 @@ impl Notice {
         expires_at: Option<Instant>,
         sender: Option<Ticket>,
     ) -> Result<Notice, Error> {
-        let params = Notify::deserialize(&command.params).map_err(|error| Error::invalid(error.to_string()))?;
+        let params = Notify::deserialize(&*command.params).map_err(|error| Error::invalid(error.to_string()))?;
         Ok(Notice {
             serial: 0,
             command,

@@ -1,6 +1,6 @@
 //! One page: its checked parameters, when it holds, and what it reads.
 
-use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::civil::DateTime;
@@ -69,7 +69,7 @@ enum Content {
 pub struct Page {
     pub name: String,
     /// Those of `set_page`.
-    pub params: Value,
+    pub params: Arc<Value>,
     pub priority: Priority,
     pub duration: Duration,
     pub lifetime: Option<Duration>,
@@ -86,7 +86,7 @@ pub struct Page {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rendering {
     pub params: Value,
-    pub lines: Option<Rc<[Vec<Field>]>>,
+    pub lines: Option<Arc<[Vec<Field>]>>,
 }
 
 impl Page {
@@ -113,7 +113,7 @@ impl Page {
         params.as_object_mut().and_then(|keys| keys.shift_remove("position"));
         Ok(Page {
             name: page.page,
-            params,
+            params: params.into(),
             place: page.position.map(|position| usize::from(position).saturating_sub(1)),
             priority: page.priority,
             duration: Duration::from_secs_f64(page.duration_s),

@@ -184,7 +184,7 @@ impl Pages {
     /// Each page's own parameters, and how it stands.
     pub fn list(&self, now: Instant) -> impl Iterator<Item = Value> {
         self.iter().map(move |page| {
-            let mut entry = page.params.clone();
+            let mut entry = Value::clone(&page.params);
             let is_sent = self.sent.iter().any(|sent| sent.name == page.name);
             entry["origin"] = if is_sent { "command" } else { "config" }.into();
             entry["holds"] = page.holds(&self.scope, self.local_time).into();

@@ -54,12 +54,12 @@ impl Screen {
         let mut styled = Cow::Borrowed(command);
         if command.is(Standard::Text) && !command.text.is_page {
             for (key, value) in for_text(&self.style).filter(|(key, _)| command.params[key].is_null()) {
-                styled.to_mut().params[key] = value.clone();
+                styled.to_mut().params_mut()[key] = value.clone();
             }
         }
         let is_text = command.is(Standard::Text) || command.is(Standard::Notify);
         if is_text && self.overflow != Overflow::Auto && styled.params["overflow"].is_null() {
-            styled.to_mut().params["overflow"] = json!(self.overflow);
+            styled.to_mut().params_mut()["overflow"] = json!(self.overflow);
         }
         styled
     }
@@ -70,7 +70,7 @@ impl Screen {
             Some(text) => {
                 let mut text = self.styled(text).into_owned();
                 let changes = command.params.as_object().into_iter().flat_map(for_text);
-                changes.for_each(|(key, value)| text.params[key] = value.clone());
+                changes.for_each(|(key, value)| text.params_mut()[key] = value.clone());
                 Ok(Cow::Owned(text))
             }
             None if command.is(Standard::SetPage) => {
@@ -114,7 +114,7 @@ impl Screen {
     fn set_style(&mut self, params: &Value) {
         for (key, value) in given(params) {
             self.style.insert(key.clone(), value.clone());
-            self.standing.text_mut().and_then(|text| text.params.as_object_mut()?.shift_remove(key));
+            self.standing.text_mut().and_then(|text| text.params_mut().as_object_mut()?.shift_remove(key));
         }
         if params[NOTICE_DURATION].is_number() && given(params).count() == 1 {
             return;
@@ -162,7 +162,7 @@ impl Screen {
 
     /// The command stays without its words, since later content may rely on the zone that it makes.
     pub fn erase_text(&mut self) {
-        let Some(params) = self.standing.text_mut().and_then(|text| text.params.as_object_mut()) else { return };
+        let Some(params) = self.standing.text_mut().and_then(|text| text.params_mut().as_object_mut()) else { return };
         params.shift_remove("spans");
         params.insert("text".into(), "".into());
         self.front.reading = Reading::default();

@@ -63,7 +63,7 @@ impl Screen {
         let mut problem = None;
         let rendering = match self.pages.find(name) {
             Some(page) => page.render(&self.pages.scope, &mut problem),
-            None => Rendering { params: self.styled(self.standing.text()?).params.clone(), lines: None },
+            None => Rendering { params: Value::clone(&self.styled(self.standing.text()?).params), lines: None },
         };
         self.problem = problem.or(self.problem.take());
         Some(rendering)
@@ -185,7 +185,7 @@ impl Screen {
 
     pub(super) fn list_pages(&self, now: Instant) -> Value {
         let text = self.standing.text().filter(|text| !plain_text(&text.params).is_empty()).map(|text| {
-            let mut entry = text.params.clone();
+            let mut entry = Value::clone(&text.params);
             (entry["page"], entry["origin"], entry["holds"]) = (TEXT.into(), "command".into(), true.into());
             entry
         });

@@ -75,7 +75,7 @@ impl Standing {
         for command in self.items.iter_mut().map(|item| &mut item.command) {
             let takes_it = command.entry.schema()["properties"].get(key).is_some();
             if takes_it && command.params[key].is_null() && (command.area.is_some() || command.is(Standard::Text)) {
-                command.params[key] = value.clone();
+                command.params_mut()[key] = value.clone();
             }
         }
     }
@@ -117,7 +117,7 @@ fn can_resend(command: &CheckedCommand) -> bool {
 pub(super) fn unsaved(command: &CheckedCommand) -> CheckedCommand {
     let mut again = CheckedCommand { writes_flash: false, ..command.clone() };
     if command.writes_flash {
-        again.params["save"] = false.into();
+        again.params_mut()["save"] = false.into();
     }
     again
 }

@@ -1,13 +1,14 @@
 //! What a screen keeps across restarts. This is a stored format: new fields need defaults, and old
 //! ones keep their meaning.
 
-use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::list_change::ListChange;
 use super::{Delivery, Epoch, Notice, Page, Screen};
 use crate::protocol::payload::Priority;
 use crate::protocol::{CheckedCommand, Error, Standard};
@@ -20,8 +21,8 @@ pub struct Stored {
     pub display: Map<String, Value>,
     /// A notice or a page may be on the display.
     covered: bool,
-    #[serde(skip_serializing_if = "VecDeque::is_empty")]
-    ended: VecDeque<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    ended: Vec<String>,
     #[serde(skip_serializing_if = "Map::is_empty")]
     style: Map<String, Value>,
     /// In the order of showing.
@@ -34,19 +35,19 @@ pub struct Stored {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct StoredPage {
-    params: Value,
+    params: Arc<Value>,
     ends_at: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct StoredCommand {
     command: String,
-    params: Value,
+    params: Arc<Value>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct StoredNotice {
-    params: Value,
+    params: Arc<Value>,
     name: Option<String>,
     priority: Priority,
     /// None: until dismissed.
@@ -56,7 +57,45 @@ struct StoredNotice {
     expires_at: Option<Timestamp>,
 }
 
+/// A [`Stored`] as it differs from the one before.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StoredChange {
+    standing: ListChange<StoredCommand>,
+    /// None where it has stayed.
+    display: Option<Map<String, Value>>,
+    covered: bool,
+    ended: ListChange<String>,
+    style: Map<String, Value>,
+    notices: ListChange<StoredNotice>,
+    pages: ListChange<StoredPage>,
+}
+
 impl Stored {
+    pub fn change_since(&self, former: &Stored) -> StoredChange {
+        StoredChange {
+            standing: ListChange::between(&former.standing, &self.standing),
+            display: (self.display != former.display).then(|| self.display.clone()),
+            covered: self.covered,
+            ended: ListChange::between(&former.ended, &self.ended),
+            style: self.style.clone(),
+            notices: ListChange::between(&former.notices, &self.notices),
+            pages: ListChange::between(&former.pages, &self.pages),
+        }
+    }
+
+    /// None for a change that doesn't fit.
+    pub fn changed(&self, change: StoredChange) -> Option<Stored> {
+        Some(Stored {
+            standing: change.standing.applied_to(&self.standing)?,
+            display: change.display.unwrap_or_else(|| self.display.clone()),
+            covered: change.covered,
+            ended: change.ended.applied_to(&self.ended)?,
+            style: change.style,
+            notices: change.notices.applied_to(&self.notices)?,
+            pages: change.pages.applied_to(&self.pages)?,
+        })
+    }
+
     /// For a host that has rebooted and doesn't know the time: what had a time limit may be long over.
     pub fn drop_timed(&mut self) {
         let is_timed =
@@ -68,7 +107,7 @@ impl Stored {
     /// Whether an alarm has come or gone, which a power cut must not undo.
     pub fn differs_in_alarms(&self, other: &Stored) -> bool {
         fn alarms(stored: &Stored) -> impl Iterator<Item = &Value> {
-            stored.notices.iter().filter(|notice| notice.remaining_ms.is_none()).map(|notice| &notice.params)
+            stored.notices.iter().filter(|notice| notice.remaining_ms.is_none()).map(|notice| &*notice.params)
         }
         alarms(self).ne(alarms(other))
     }
@@ -96,7 +135,7 @@ impl Screen {
             display: self.display.clone().into_iter().chain(self.unpolled.clone()).collect(),
             pages: self.pages.sent.iter().map(page).collect(),
             covered: self.front.is_covering,
-            ended: self.standing.ended.clone(),
+            ended: self.standing.ended.clone().into(),
             style: self.style.clone(),
             notices: self.notices.iter().map(notice).collect(),
         }
@@ -109,7 +148,7 @@ impl Screen {
                 self.standing.note(command, Delivery::Due);
             }
         }
-        (self.display, self.style, self.standing.ended) = (stored.display, stored.style, stored.ended);
+        (self.display, self.style, self.standing.ended) = (stored.display, stored.style, stored.ended.into());
         // What the device chose by itself may have changed since. Its next poll tells.
         for setting in [Standard::Power, Standard::Brightness].map(Standard::name) {
             let is_ours = self.standing.iter().any(|command| command.target.as_deref() == Some(setting));
@@ -156,8 +195,8 @@ impl Screen {
         }
     }
 
-    fn check_stored(&self, command: &str, params: Value) -> Option<CheckedCommand> {
-        let checked = self.kind.command(command).and_then(|entry| entry.check(params));
+    fn check_stored(&self, command: &str, params: Arc<Value>) -> Option<CheckedCommand> {
+        let checked = self.kind.command(command).and_then(|entry| entry.check(Arc::unwrap_or_clone(params)));
         checked.inspect_err(|error| tracing::warn!("the stored command {command:?} is left out: {error}")).ok()
     }
 }

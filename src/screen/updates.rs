@@ -156,7 +156,7 @@ impl Screen {
             (update.sender, update.expires_at) = (notice.sender.take(), notice.expires_at);
             self.is_unsaved = true;
         } else {
-            command.params["speak"] = false.into();
+            command.params_mut()["speak"] = false.into();
         }
         Ok(command)
     }

@@ -2,91 +2,43 @@
 //! none. It belongs on a tmpfs, and is never synced: it has to outlive the process, not the power.
 //!
 //! An empty line ends each write. A kill can cut a write short, and then none of its records count.
+//! A large payload lies in a file of its own beside the journal, so that it is written only once.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::fs::File;
-use std::io::{self, Write};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 
-use super::{Doubts, State, create_private_dir, replace};
-use crate::device::{Memory, Ticket};
+use super::records::{Record, Recovered, recover};
+use super::{State, create_private_dir, create_private_file};
 
-const VERSION: u32 = 1;
-/// How far it may grow beyond twice its live content before it is rewritten.
+const NAME: &str = "journal.jsonl";
+const PAYLOAD_PREFIX: &str = "payload-";
+/// How far it may grow beyond twice its live content before it is compacted.
 const SLACK_BYTES: usize = 512 * 1024;
-
-/// Milliseconds since the machine started, which no setting of the clock moves.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Stamp(u64);
-
-impl Stamp {
-    pub fn now() -> Self {
-        Stamp(Duration::try_from(clock_gettime(ClockId::Boottime)).unwrap_or_default().as_millis() as u64)
-    }
-
-    pub fn age_ms(self) -> u64 {
-        Stamp::now().0.saturating_sub(self.0)
-    }
-}
-
-/// `C` is a command and `R` its result, both as the hub keeps them.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Record<C, R> {
-    /// The first line.
-    Journal {
-        version: u32,
-        boot: String,
-    },
-    Taken(Ticket, C),
-    /// It may have reached the wire.
-    Started(Ticket),
-    Finished(Ticket, R),
-    /// The broker has its result.
-    Published(Ticket),
-    /// A message by its packet id and checksum, which the broker may deliver again.
-    Received(u16, u32),
-    /// The checksum of a command whose acknowledgement may not have reached the broker.
-    InDoubt(u32),
-    /// That one can't come again.
-    Settled(u32),
-    /// A standing command that no broker will deliver again has followed all that are in doubt.
-    Overtaken,
-    /// The broker was still connected then.
-    Connected(Stamp),
-    Device(String, Box<Memory>),
-    Note(String, Value),
-    /// The process has let its last frames and their pauses run out.
-    Stopped,
-}
-
-/// Where the former process had got to.
-pub struct Recovered<C, R> {
-    /// Each with whether it had started.
-    pub unfinished: BTreeMap<Ticket, (C, bool)>,
-    pub unpublished: BTreeMap<Ticket, R>,
-    pub received: VecDeque<(u16, u32)>,
-    pub doubts: Doubts,
-    pub connected: Option<Stamp>,
-    /// Whether the machine has kept running since, so that stamps can be compared.
-    pub is_same_boot: bool,
-    pub has_stopped: bool,
-}
+/// A compaction that falls further behind than this is given up.
+const MAX_BEHIND_BYTES: usize = 2 * 1024 * 1024;
 
 pub struct Journal {
     /// None where the folder isn't ours to write.
-    path: Option<PathBuf>,
+    dir: Option<PathBuf>,
     _lock: Option<File>,
     file: Option<File>,
     unwritten: Vec<u8>,
+    /// Payload files that can go once the unwritten records are written.
+    unused_payloads: Vec<u64>,
     room: usize,
+    /// What has been written since the compaction that is under way began.
+    behind: Option<Vec<u8>>,
     pub problem: Option<String>,
+}
+
+/// A fresh journal that has yet to take the old one's place.
+pub struct Draft {
+    path: PathBuf,
+    written: io::Result<File>,
 }
 
 impl Journal {
@@ -96,61 +48,142 @@ impl Journal {
     where
         Record<C, R>: for<'de> Deserialize<'de>,
     {
-        let mut journal =
-            Journal { path: None, _lock: None, file: None, unwritten: Vec::new(), room: 0, problem: None };
+        let mut journal = Journal {
+            dir: None,
+            _lock: None,
+            file: None,
+            unwritten: Vec::new(),
+            unused_payloads: Vec::new(),
+            room: 0,
+            behind: None,
+            problem: None,
+        };
         let mut content = Vec::new();
         match lock(dir) {
             Ok(lock) => {
-                let path = dir.join("journal.jsonl");
-                content = std::fs::read(&path).unwrap_or_default();
-                (journal.path, journal._lock) = (Some(path), Some(lock));
+                content = fs::read(dir.join(NAME)).unwrap_or_default();
+                (journal.dir, journal._lock) = (Some(dir.into()), Some(lock));
             }
             Err(error) => journal.fail(format!("can't use {}: {error}", dir.display())),
         }
         (journal, recover(&content, state))
     }
 
+    pub fn is_open(&self) -> bool {
+        self.file.is_some()
+    }
+
     /// Takes effect at the next [`flush`](Self::flush).
     pub fn record<C: Serialize, R: Serialize>(&mut self, record: &Record<C, R>) {
-        if self.file.is_some() {
-            append(&mut self.unwritten, record);
+        if self.is_open() {
+            append(&mut self.unwritten, record).expect("records have only string keys, and memory takes any write");
         }
     }
 
     /// Writes what was recorded, so that a crash leaves all of it or none.
     pub fn flush(&mut self) {
-        let Some(file) = self.file.as_mut().filter(|_| !self.unwritten.is_empty()) else { return };
-        self.unwritten.push(b'\n');
-        self.room = self.room.saturating_sub(self.unwritten.len());
-        if let Err(error) = file.write_all(&self.unwritten) {
-            self.fail(format!("can't write the journal: {error}"));
+        if let Some(file) = self.file.as_mut().filter(|_| !self.unwritten.is_empty()) {
+            self.unwritten.push(b'\n');
+            self.room = self.room.saturating_sub(self.unwritten.len());
+            self.behind.iter_mut().for_each(|behind| behind.extend(&self.unwritten));
+            if let Err(error) = file.write_all(&self.unwritten) {
+                self.fail(format!("can't write the journal: {error}"));
+            }
+            self.unwritten.clear();
+            self.unwritten.shrink_to(8192);
         }
-        self.unwritten.clear();
-        self.unwritten.shrink_to(8192);
+        for number in std::mem::take(&mut self.unused_payloads) {
+            drop(self.payload_path(number).and_then(fs::remove_file));
+        }
     }
 
-    pub fn is_overgrown(&self) -> bool {
-        self.file.is_some() && self.room == 0
+    pub fn wants_compaction(&self) -> bool {
+        self.is_open() && self.room == 0 && self.behind.is_none()
+    }
+
+    /// Whether only a [`rewrite`](Self::rewrite) can still keep it within bounds.
+    pub fn has_outrun_compaction(&self) -> bool {
+        self.behind.as_ref().is_some_and(|behind| behind.len() > MAX_BEHIND_BYTES)
+    }
+
+    /// Returns the slow part of a rewrite, for another thread. The records must say all that has been recorded so far,
+    /// and only one compaction may be under way.
+    pub fn begin_compaction<C: Serialize, R: Serialize>(
+        &mut self,
+        records: Vec<Record<C, R>>,
+    ) -> Option<impl FnOnce() -> Draft + use<C, R>> {
+        self.flush();
+        let path = self.dir.as_ref().filter(|_| self.is_open())?.join("journal.compacted");
+        self.behind = Some(Vec::new());
+        Some(move || Draft::write(path, records))
+    }
+
+    pub fn end_compaction(&mut self, draft: Draft) {
+        self.flush();
+        match self.behind.take() {
+            Some(behind) => self.take_on(draft, &behind),
+            // A rewrite or a failure has come between.
+            None => drop(fs::remove_file(draft.path)),
+        }
     }
 
     /// Starts the journal afresh with these records.
-    pub fn rewrite<C: Serialize, R: Serialize>(&mut self, records: impl Iterator<Item = Record<C, R>>) {
-        let Some(path) = &self.path else { return };
-        let mut content = Vec::new();
-        let header = Record::Journal { version: VERSION, boot: boot_id() };
-        std::iter::once(header).chain(records).for_each(|record| append(&mut content, &record));
-        content.push(b'\n');
+    pub fn rewrite<C: Serialize, R: Serialize>(&mut self, records: Vec<Record<C, R>>) {
+        let Some(dir) = &self.dir else { return };
+        let draft = Draft::write(dir.join("journal.new"), records);
         self.unwritten.clear();
-        match replace(path, &content, false) {
-            Ok(file) => (self.file, self.room, self.problem) = (Some(file), content.len() + SLACK_BYTES, None),
-            Err(error) => self.fail(format!("can't write {}: {error}", path.display())),
+        self.behind = None;
+        self.take_on(draft, &[]);
+    }
+
+    fn take_on(&mut self, Draft { path: draft, written }: Draft, behind: &[u8]) {
+        let path = draft.with_file_name(NAME);
+        let complete = |mut file: File| {
+            let live_bytes = file.stream_position()? as usize;
+            file.write_all(behind)?;
+            fs::rename(&draft, &path).map(|()| (file, live_bytes))
+        };
+        match written.and_then(complete) {
+            Ok((file, live_bytes)) => {
+                self.room = (live_bytes + SLACK_BYTES).saturating_sub(behind.len());
+                (self.file, self.problem) = (Some(file), None);
+            }
+            Err(error) => {
+                drop(fs::remove_file(draft));
+                self.fail(format!("can't write {}: {error}", path.display()));
+            }
         }
+    }
+
+    /// To be called before the record that names it.
+    pub fn write_payload(&self, number: u64, payload: &[u8]) -> io::Result<()> {
+        let path = self.payload_path(number)?;
+        create_private_file(&path)?.write_all(payload).inspect_err(|_| drop(fs::remove_file(&path)))
+    }
+
+    pub fn read_payload(&self, number: u64) -> io::Result<Vec<u8>> {
+        fs::read(self.payload_path(number)?)
+    }
+
+    /// Takes effect at the next [`flush`](Self::flush), after the records.
+    pub fn remove_payload(&mut self, number: u64) {
+        self.unused_payloads.push(number);
+    }
+
+    /// The numbers of the payload files that lie in the folder.
+    pub fn payloads(&self) -> Vec<u64> {
+        let files = self.dir.iter().flat_map(fs::read_dir).flatten().flatten();
+        files.filter_map(|file| file.file_name().to_str()?.strip_prefix(PAYLOAD_PREFIX)?.parse().ok()).collect()
+    }
+
+    fn payload_path(&self, number: u64) -> io::Result<PathBuf> {
+        Ok(self.dir.as_ref().ok_or(io::ErrorKind::NotFound)?.join(format!("{PAYLOAD_PREFIX}{number}")))
     }
 
     fn fail(&mut self, problem: String) {
         // A journal that has missed a start would have that one-shot run twice.
-        self.file = None;
-        self.path.iter().for_each(|path| drop(std::fs::remove_file(path)));
+        (self.file, self.behind) = (None, None);
+        self.dir.iter().for_each(|dir| drop(fs::remove_file(dir.join(NAME))));
         if self.problem.is_none() {
             tracing::warn!("{problem}; the displays go on, but a crash would lose the commands under way");
         }
@@ -158,9 +191,22 @@ impl Journal {
     }
 }
 
-fn append(buffer: &mut Vec<u8>, record: &impl Serialize) {
-    serde_json::to_writer(&mut *buffer, record).expect("records have only string keys, and memory takes any write");
-    buffer.push(b'\n');
+impl Draft {
+    fn write<C: Serialize, R: Serialize>(path: PathBuf, records: Vec<Record<C, R>>) -> Draft {
+        let write = || {
+            path.parent().map_or(Ok(()), create_private_dir)?;
+            let mut file = BufWriter::new(create_private_file(&path)?);
+            std::iter::once(Record::header()).chain(records).try_for_each(|record| append(&mut file, &record))?;
+            file.write_all(b"\n")?;
+            Ok(file.into_inner()?)
+        };
+        Draft { written: write(), path }
+    }
+}
+
+fn append(output: &mut impl Write, record: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut *output, record)?;
+    output.write_all(b"\n")
 }
 
 fn lock(dir: &Path) -> io::Result<File> {
@@ -177,52 +223,71 @@ fn lock(dir: &Path) -> io::Result<File> {
     }
 }
 
-fn boot_id() -> String {
-    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default().trim().into()
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-fn recover<C, R>(content: &[u8], state: &mut State) -> Recovered<C, R>
-where
-    Record<C, R>: for<'de> Deserialize<'de>,
-{
-    let mut found = Recovered {
-        unfinished: BTreeMap::new(),
-        unpublished: BTreeMap::new(),
-        received: VecDeque::new(),
-        doubts: Doubts::default(),
-        connected: None,
-        is_same_boot: false,
-        has_stopped: false,
-    };
-    // Nothing has relied on a write that didn't finish.
-    let written = content.windows(2).rposition(|pair| pair == b"\n\n").unwrap_or(0);
-    for line in content[..written].split(|byte| *byte == b'\n').filter(|line| !line.is_empty()) {
-        match serde_json::from_slice(line) {
-            Ok(Record::Journal { version: VERSION, boot }) => found.is_same_boot = boot == boot_id(),
-            Ok(Record::Journal { version, .. }) => {
-                tracing::warn!("the journal has format {version}, which this release doesn't know; it is ignored");
-                break;
-            }
-            Ok(Record::Taken(ticket, command)) => drop(found.unfinished.insert(ticket, (command, false))),
-            Ok(Record::Started(ticket)) => drop(found.unfinished.entry(ticket).and_modify(|entry| entry.1 = true)),
-            Ok(Record::Finished(ticket, result)) => {
-                found.unfinished.remove(&ticket);
-                found.unpublished.insert(ticket, result);
-            }
-            Ok(Record::Published(ticket)) => drop(found.unpublished.remove(&ticket)),
-            Ok(Record::Received(packet_id, checksum)) => found.received.push_back((packet_id, checksum)),
-            Ok(Record::InDoubt(checksum)) => drop(found.doubts.add(checksum)),
-            Ok(Record::Settled(checksum)) => drop(found.doubts.settle(checksum)),
-            Ok(Record::Overtaken) => drop(found.doubts.overtake()),
-            Ok(Record::Connected(stamp)) => found.connected = Some(stamp).filter(|_| found.is_same_boot),
-            Ok(Record::Device(name, memory)) => drop(state.devices.insert(name, *memory)),
-            Ok(Record::Stopped) => found.has_stopped = true,
-            Ok(Record::Note(key, value)) => drop(state.notes.insert(key, value)),
-            Err(error) => {
-                tracing::warn!("the journal has a damaged line ({error}), so its commands may all have started");
-                found.unfinished.values_mut().for_each(|entry| entry.1 = true);
-            }
-        }
+    type Plain = Record<String, String>;
+
+    fn reopened(dir: &Path) -> (Journal, Vec<(u64, bool)>) {
+        let (journal, found) = Journal::open::<String, String>(dir, &mut State::default());
+        (journal, found.unfinished.into_iter().map(|(ticket, (_, has_started))| (ticket, has_started)).collect())
     }
-    found
+
+    fn fresh(dir: &Path) -> Journal {
+        let mut journal = reopened(dir).0;
+        journal.rewrite(vec![Plain::Taken(1, "old".into())]);
+        journal
+    }
+
+    /// What a crash would leave.
+    fn left_in(dir: &Path) -> Vec<(u64, bool)> {
+        let copy = tempfile::tempdir().unwrap();
+        fs::copy(dir.join(NAME), copy.path().join(NAME)).unwrap();
+        reopened(copy.path()).1
+    }
+
+    #[test]
+    fn what_is_recorded_during_a_compaction_outlives_a_crash_at_each_step() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut journal = fresh(dir.path());
+        (0..40_000).for_each(|_| journal.record(&Plain::Published(0)));
+        journal.flush();
+        assert!(journal.wants_compaction());
+        let write = journal.begin_compaction(vec![Plain::Taken(1, "old".into())]).unwrap();
+        journal.record(&Plain::Started(1));
+        journal.flush();
+        let draft = write();
+        assert_eq!(left_in(dir.path()), [(1, true)]);
+        journal.record(&Plain::Taken(2, "new".into()));
+        journal.end_compaction(draft);
+        journal.record(&Plain::Started(2));
+        journal.flush();
+        assert_eq!(left_in(dir.path()), [(1, true), (2, true)]);
+        assert!(fs::metadata(dir.path().join(NAME)).unwrap().len() < 200 && !journal.wants_compaction());
+    }
+
+    #[test]
+    fn a_compaction_that_a_rewrite_has_overtaken_is_dropped() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut journal = fresh(dir.path());
+        let write = journal.begin_compaction(vec![Plain::Taken(1, "old".into())]).unwrap();
+        journal.record(&Plain::Taken(9, "x".repeat(MAX_BEHIND_BYTES)));
+        journal.flush();
+        assert!(journal.has_outrun_compaction());
+        journal.rewrite(vec![Plain::Taken(2, "new".into())]);
+        journal.end_compaction(write());
+        assert_eq!(left_in(dir.path()), [(2, false)]);
+        assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn a_second_agent_gets_a_problem_and_leaves_the_first_ones_journal_alone() {
+        let dir = tempfile::tempdir().unwrap();
+        let _first = fresh(dir.path());
+        let (mut second, found) = reopened(dir.path());
+        second.rewrite(Vec::<Plain>::new());
+        assert!(found.is_empty() && second.problem.unwrap().ends_with("another agent is using it"));
+        assert_eq!(left_in(dir.path()), [(1, false)]);
+    }
 }

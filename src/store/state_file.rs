@@ -51,7 +51,35 @@ impl StateFile {
 
     /// Blocks until the disk has it.
     pub fn save(&self, state: &State) -> Result<(), String> {
-        let write = || replace(&self.path, &serde_json::to_vec(&Versioned { version: VERSION, state })?, true);
-        write().map(drop).map_err(|error| format!("can't write {}: {error}", self.path.display()))
+        let write = || replace(&self.path, &serde_json::to_vec(&Versioned { version: VERSION, state })?);
+        write().map_err(|error| format!("can't write {}: {error}", self.path.display()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_damaged_or_from_a_later_release_is_set_aside_whole() {
+        for content in [r#"{"version": 1, "notes": {"a""#, r#"{"version": 99, "notes": {"a": 1}}"#, ""] {
+            let dir = tempfile::tempdir().unwrap();
+            std::fs::write(dir.path().join("state.json"), content).unwrap();
+            let file = StateFile::in_dir(dir.path());
+            assert_eq!(file.load(), State::default());
+            file.save(&State::default()).unwrap();
+            assert_eq!(std::fs::read_to_string(dir.path().join("state.json.damaged")).unwrap(), content);
+        }
+    }
+
+    #[test]
+    fn a_write_that_fails_names_the_file_and_leaves_the_old_one() {
+        let (dir, mut state) = (tempfile::tempdir().unwrap(), State::default());
+        let file = StateFile::in_dir(dir.path());
+        state.set_note_part("note".into(), "part".into(), Some(1.into()));
+        file.save(&state).unwrap();
+        std::fs::create_dir(dir.path().join("state.json.new")).unwrap();
+        assert!(file.save(&State::default()).unwrap_err().contains("state.json"));
+        assert_eq!(file.load(), state);
     }
 }

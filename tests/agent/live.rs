@@ -93,7 +93,7 @@ fn a_value_is_text_in_the_set_style_and_never_a_template_or_directive() {
     let mut site = Site::builder()
         .alone("sign", "eq2013", "template = '{{ n }}'\nvalues.n = { topic = 'n' }\nstyle.color = 'green'")
         .start();
-    for value in ["{{ 1 + 1 }}", r#"{"text": "x"#, r#"", "color": "red"#, "%F16%C2", "007"] {
+    for value in ["{{ 1 + 1 }}", r#"x{"text": "x"#, r#"", "color": "red"#, "%F16%C2", "007"] {
         site.client.publish("n", value);
         let shown = site.line("sign").until(0, |state| {
             // The protocol has no escape for %, so the sign gets its wide form.

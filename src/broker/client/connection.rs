@@ -10,12 +10,14 @@ use tokio::io::{AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, Sleep, sleep_until};
 
 use super::exchange::Exchange;
+use super::input::Input;
 use super::packet::{Outgoing, Packet, Version, unexpected};
 use super::transport::Stream;
 use super::{Client, Fault, Identity, Incoming, Limits, Publication, Qos};
 use crate::config::{self, BrokerUrl};
 
-const READ_BYTES: usize = 8 * 1024;
+/// An output buffer that has grown beyond this is given back.
+const KEPT_OUTPUT_BYTES: usize = 64 * 1024;
 
 pub struct Connection {
     pub url: BrokerUrl,
@@ -25,7 +27,7 @@ pub struct Connection {
     pub is_resumed: bool,
     handle: Rc<Handle>,
     stream: Stream,
-    input: BytesMut,
+    input: Input,
     is_unflushed: bool,
     /// A broker that hangs up may have said why, so what it sent is read before this is reported.
     write_fault: Option<Fault>,
@@ -46,15 +48,17 @@ impl Connection {
         settings: &config::Mqtt,
         identity: &Identity,
     ) -> Result<Connection, Fault> {
-        let (mut hello, mut input) = (BytesMut::new(), BytesMut::with_capacity(READ_BYTES));
+        let (mut hello, mut input) = (BytesMut::new(), Input::new(version));
         version.encode(Outgoing::Connect { settings, identity }, &mut hello);
         stream.write_all(&hello).await.map_err(Fault::of_io)?;
         stream.flush().await.map_err(Fault::of_io)?;
         let (is_resumed, mut limits) = loop {
-            match version.decode(&mut input)? {
+            match input.next()? {
                 Some(Packet::Accepted { is_resumed, limits }) => break (is_resumed, limits),
                 Some(_) => return Err(unexpected()),
-                None if stream.read_buf(&mut input).await.map_err(Fault::of_io)? == 0 => return Err(Fault::hung_up()),
+                None if stream.read_buf(&mut input.room()).await.map_err(Fault::of_io)? == 0 => {
+                    return Err(Fault::hung_up());
+                }
                 None => {}
             }
         };
@@ -97,14 +101,15 @@ impl Connection {
             if let Some(event) = exchange.events.pop_front() {
                 return Poll::Ready(Ok(event));
             }
-            if let Some(packet) = self.version.decode(&mut self.input)? {
+            if let Some(packet) = self.input.next()? {
                 exchange.handle_packet(packet, now)?;
                 continue;
             }
-            shrink(&mut self.input);
-            self.input.reserve(READ_BYTES);
-            match pin!(self.stream.read_buf(&mut self.input)).poll(cx).map_err(Fault::of_io)? {
+            let read = pin!(self.stream.read_buf(&mut self.input.room())).poll(cx).map_err(Fault::of_io)?;
+            match read {
                 Poll::Ready(0) => return Poll::Ready(Err(Fault::hung_up())),
+                // The ports get their turns while a large packet comes in.
+                Poll::Ready(_) if self.input.is_in_large_packet() => ready!(pin!(tokio::task::yield_now()).poll(cx)),
                 Poll::Ready(_) => continue,
                 Poll::Pending => self.write_fault.clone().map_or(Ok(()), Err)?,
             }
@@ -137,7 +142,7 @@ impl Connection {
 
 /// Gives back the memory that one large packet took.
 fn shrink(buffer: &mut BytesMut) {
-    if buffer.is_empty() && buffer.try_reclaim(8 * READ_BYTES) {
+    if buffer.is_empty() && buffer.try_reclaim(KEPT_OUTPUT_BYTES) {
         *buffer = BytesMut::new();
     }
 }

@@ -7,6 +7,7 @@ mod connection;
 mod dial;
 mod exchange;
 mod fault;
+mod input;
 mod packet;
 pub mod tls;
 pub(super) mod transport;
@@ -60,6 +61,8 @@ impl Publication {
 pub struct Message {
     pub topic: String,
     pub payload: Bytes,
+    /// The size of a payload that was too large to be kept. `payload` is then empty, but deletes nothing.
+    pub dropped_bytes: Option<usize>,
     /// The broker replays it because we subscribed.
     pub is_replay: bool,
     pub is_redelivery: bool,
@@ -68,6 +71,13 @@ pub struct Message {
     pub expires_in_s: Option<u32>,
     pub response_topic: Option<String>,
     pub correlation: Option<Bytes>,
+}
+
+impl Message {
+    /// As it was sent.
+    pub fn payload_bytes(&self) -> usize {
+        self.dropped_bytes.unwrap_or(self.payload.len())
+    }
 }
 
 /// How a request has ended.

@@ -5,8 +5,8 @@ use bytes::BytesMut;
 use super::{Answer, Fault, Limits, Message, Publication, Qos, v5, v311};
 use crate::config;
 
-/// A larger packet would end the connection, and a retained one would do so for ever. So this is far
-/// above any payload that we take: those are refused with a result. MQTT 5 brokers are told it.
+/// MQTT 5 brokers are told not to send more. It is far above any payload that we take, so that those are refused with a
+/// result.
 pub(super) const MAX_PACKET_BYTES: u32 = 32 * 1024 * 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,16 +56,11 @@ impl Version {
         }
     }
 
-    /// Takes the first packet, if it is whole. A broker's refusal or goodbye is an error.
-    pub(super) fn decode(self, buffer: &mut BytesMut) -> Result<Option<Packet>, Fault> {
-        let frame = match rumqttc::check(buffer.iter(), MAX_PACKET_BYTES as usize) {
-            Ok(header) => buffer.split_to(header.frame_length()),
-            Err(rumqttc::Error::InsufficientBytes(_)) => return Ok(None),
-            Err(error) => return Err(malformed(error)),
-        };
+    /// Reads one whole packet. A broker's refusal or goodbye is an error.
+    pub(super) fn decode(self, frame: BytesMut) -> Result<Packet, Fault> {
         match self {
-            Version::V5 => v5::read(frame).map(Some),
-            Version::V311 => v311::read(frame).map(Some),
+            Version::V5 => v5::read(frame),
+            Version::V311 => v311::read(frame),
         }
     }
 }

@@ -77,7 +77,7 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     }
 }
 
-/// The cause and the mend, in plain words.
+/// The cause and the advice, in plain words.
 pub(super) fn explain(error: &Error) -> String {
     use AlertDescription as Alert;
     use CertificateError as Flaw;

@@ -69,6 +69,7 @@ pub(super) fn read(mut frame: BytesMut) -> Result<Packet, Fault> {
             Packet::Message(Message {
                 topic: String::from_utf8_lossy(&publish.topic).into_owned(),
                 payload: publish.payload,
+                dropped_bytes: None,
                 is_replay: publish.retain,
                 is_redelivery: publish.dup,
                 packet_id: (publish.qos != QoS::AtMostOnce).then_some(publish.pkid),

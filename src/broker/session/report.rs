@@ -31,9 +31,9 @@ impl Session {
     pub(super) fn report_publications(&self) -> bool {
         let done = std::mem::take(&mut self.0.outbox.borrow_mut().done);
         for one in &done {
-            if let Some((what, mend)) = complaint(one).filter(|_| one.fate == Fate::GivenUp || self.0.log.allows()) {
+            if let Some((what, advice)) = complaint(one).filter(|_| one.fate == Fate::GivenUp || self.0.log.allows()) {
                 let stale = if one.is_state { "; what it retains there may be out of date" } else { "" };
-                tracing::warn!("the broker {what} a publication on {}; {mend}{stale}", excerpt(&one.topic));
+                tracing::warn!("the broker {what} a publication on {}; {advice}{stale}", excerpt(&one.topic));
             }
             match (one.fate, one.receipt) {
                 (Fate::Answered(Answer::Accepted), Some(receipt)) => self.tell(SessionEvent::Published(receipt)),

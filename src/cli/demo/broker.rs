@@ -90,9 +90,9 @@ async fn serve(broker: Rc<RefCell<Broker>>, number: u64, stream: TcpStream) -> O
         }
     };
     // Reading goes first, so that what a client said before it hung up isn't lost to a failed write.
-    let farewell = tokio::select! { biased; end = reading => end, end = writing => end };
+    let disconnect = tokio::select! { biased; end = reading => end, end = writing => end };
     broker.borrow_mut().clients.remove(&number);
-    let will = connect.last_will.filter(|_| farewell.is_none())?;
+    let will = connect.last_will.filter(|_| disconnect.is_none())?;
     broker.borrow_mut().publish(Publish { retain: will.retain, ..Publish::new(will.topic, will.qos, will.message) });
     Some(())
 }

@@ -73,11 +73,11 @@ pub async fn unknown_agent(remote: &mut Remote, config: &Config) -> anyhow::Erro
     let others = Fleet::read(remote, prefix, &[Topics::new(prefix, "+").availability()]).await;
     let others = others.iter().flat_map(|fleet| fleet.agents.keys());
     let others: Vec<_> = others.take(MOST_NAMED).map(|id| excerpt(id)).collect();
-    let mend = match others.is_empty() {
+    let advice = match others.is_empty() {
         true => "check that it runs, --prefix, and the broker's ACL".into(),
         false => format!("name one with --agent: {}", super::harmless(&others.join(", "))),
     };
-    anyhow!("the broker at {} knows no agent {} under {prefix}/; {mend}", remote.broker, config.agent.id)
+    anyhow!("the broker at {} knows no agent {} under {prefix}/; {advice}", remote.broker, config.agent.id)
 }
 
 /// The topics of one agent.

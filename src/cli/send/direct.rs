@@ -73,8 +73,8 @@ pub async fn send(file: &Path, request: &Request, progress: impl FnMut(&Value)) 
     let mut report = report?;
     // The hub's advice begins by saying that the agent follows the change, which here it doesn't.
     for warning in report.result.warnings.iter_mut().filter(|warning| advice.contains(warning)) {
-        let mend = warning.rsplit("; ").next().unwrap_or_default();
-        *warning = format!("the agent doesn't know of this change; {mend}");
+        let advice = warning.rsplit("; ").next().unwrap_or_default();
+        *warning = format!("the agent doesn't know of this change; {advice}");
     }
     if is_paged {
         report.result.warnings.push("only the first screenful shows, since no agent is there to turn it".into());
@@ -104,8 +104,9 @@ fn copy_followed(agents_state: &Path, scratch: &Path, device: &str) -> anyhow::R
     let Ok(bytes) = std::fs::read(agents_state.join(STATE_FILE)) else { return Ok(()) };
     std::fs::write(scratch.join(STATE_FILE), bytes).context("can't write to a temporary folder")?;
     let copy = StateFile::in_dir(scratch);
-    let Memory { kind, followed, .. } = copy.load().devices.remove(device).unwrap_or_default();
-    let devices = [(device.into(), Memory { kind, followed, ..Memory::default() })].into();
+    let stored = copy.load().devices.remove(device).unwrap_or_default();
+    let memory = Memory { kind: stored.kind.clone(), followed: stored.followed.clone(), ..Memory::default() };
+    let devices = [(device.into(), memory.into())].into();
     copy.save(&State { devices, ..State::default() }).map_err(anyhow::Error::msg)
 }
 

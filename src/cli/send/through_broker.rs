@@ -49,7 +49,7 @@ struct Sender<'a> {
 impl Sender<'_> {
     async fn run(&mut self, progress: impl FnMut(&Value)) -> anyhow::Result<Report> {
         let Request { device, command, file, .. } = self.request;
-        let info = self.meet_agent().await?;
+        let info = self.find_agent().await?;
         let kind = info["devices"][device]["type"].as_str().and_then(find_type);
         let kind =
             kind.or_else(|| self.config.devices.get(device).filter(|_| info.is_null()).map(|device| device.kind));
@@ -72,9 +72,9 @@ impl Sender<'_> {
     }
 
     /// Subscribes, makes sure that the agent is online, and yields its `info`, as far as the broker can tell.
-    async fn meet_agent(&mut self) -> anyhow::Result<Value> {
+    async fn find_agent(&mut self) -> anyhow::Result<Value> {
         let (topics, device) = (&self.topics, &self.request.device);
-        let mut known = Acquaintance::default();
+        let mut known = AgentReports::default();
         let filters = [topics.availability(), topics.info(), topics.state(device, TRANSFER), topics.result(device)];
         self.remote.subscribe(&filters, |message| known.note(topics, &message)).await?;
         if self.remote.lacks_retain {
@@ -133,12 +133,12 @@ impl Sender<'_> {
 
 /// What the agent's retained topics have said so far.
 #[derive(Default)]
-struct Acquaintance {
+struct AgentReports {
     is_online: Option<bool>,
     info: Value,
 }
 
-impl Acquaintance {
+impl AgentReports {
     fn note(&mut self, topics: &Topics, message: &Message) {
         if message.topic == topics.availability() {
             self.is_online = Some(message.payload == "online");

@@ -24,7 +24,7 @@ pub enum Kind {
 
 /// One message of the agent.
 #[derive(Serialize)]
-pub struct Sighting {
+pub struct Observation {
     pub event: Kind,
     /// None for the agent itself.
     pub device: Option<String>,
@@ -59,7 +59,7 @@ impl Watch {
     }
 
     /// After an error, [`resume`](Self::resume) carries on.
-    pub async fn next(&mut self) -> anyhow::Result<Sighting> {
+    pub async fn next(&mut self) -> anyhow::Result<Observation> {
         loop {
             let message = match self.early.next() {
                 Some(message) => message,
@@ -75,8 +75,8 @@ impl Watch {
             if message.topic == self.topics.availability() && !message.is_replay {
                 self.renewal.reset_immediately();
             }
-            if let Some(sighting) = self.sighting(&message) {
-                return Ok(sighting);
+            if let Some(observation) = self.observation(&message) {
+                return Ok(observation);
             }
         }
     }
@@ -92,7 +92,7 @@ impl Watch {
         };
     }
 
-    fn sighting(&self, message: &Message) -> Option<Sighting> {
+    fn observation(&self, message: &Message) -> Option<Observation> {
         let (event, device) = match levels(&self.config.mqtt.prefix, &message.topic)[..] {
             [_, "availability"] => (Kind::Availability, None),
             [_, device, "availability"] => (Kind::Availability, Some(device)),
@@ -102,6 +102,6 @@ impl Watch {
         };
         let as_text = |_| String::from_utf8_lossy(&message.payload).into();
         let payload = serde_json::from_slice(&message.payload).unwrap_or_else(as_text);
-        (!message.payload.is_empty()).then(|| Sighting { event, device: device.map(Into::into), payload })
+        (!message.payload.is_empty()).then(|| Observation { event, device: device.map(Into::into), payload })
     }
 }

@@ -6,7 +6,7 @@ use super::say;
 use super::target::Target;
 use super::terminal::harmless;
 use crate::agent;
-use follow::{Kind, Sighting, Watch};
+use follow::{Kind, Observation, Watch};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -35,7 +35,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         let mut watch = Watch::start(&config).await?;
         loop {
             match watch.next().await {
-                Ok(sighting) => args.show(&sighting, &config.agent.id)?,
+                Ok(observation) => args.show(&observation, &config.agent.id)?,
                 Err(error) => {
                     eprintln!("{error:#}; trying again");
                     watch.resume().await;
@@ -46,8 +46,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 }
 
 impl Args {
-    fn show(&self, sighting: &Sighting, agent_id: &str) -> anyhow::Result<()> {
-        let Sighting { event, device, payload } = sighting;
+    fn show(&self, observation: &Observation, agent_id: &str) -> anyhow::Result<()> {
+        let Observation { event, device, payload } = observation;
         if let Some(skipped) = payload["skipped"].as_u64() {
             eprintln!("the agent left out {skipped} frames, which came too fast");
         }
@@ -56,7 +56,7 @@ impl Args {
             return Ok(());
         }
         if self.json {
-            return Ok(say(harmless(&serde_json::to_string(sighting)?))?);
+            return Ok(say(harmless(&serde_json::to_string(observation)?))?);
         }
         let lines = match event {
             Kind::Traffic => self.exchange(payload),

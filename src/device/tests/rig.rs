@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::config::{self, Config};
 use crate::device::{
-    Bus, BusEvent, CommandResult, Device, DeviceEvent, History, LinkState, Memory, RawCommand, Status, Ticket,
+    Bus, BusEvent, CommandResult, Device, DeviceEvent, History, LinkState, Memory, RawCommand, Room, Status, Ticket,
 };
 use crate::protocol::{Clock, Moment};
 use crate::simulator::{Arrival, Observation, SimulatedLine, Unit};
@@ -145,7 +145,7 @@ impl Rig {
         let (ticket, payload) = (self.next_ticket, payload.to_string().into_bytes());
         self.next_ticket += 1;
         let raw = RawCommand { history, ..RawCommand::new(device, command, payload) };
-        self.bus.submit(ticket, &raw, self.moment());
+        self.bus.submit(ticket, &raw, Room::Ample, self.moment());
         self.collect();
         ticket
     }
@@ -258,7 +258,7 @@ impl Rig {
                 BusEvent::Device(DeviceEvent::Timer(raw)) => {
                     self.timer_commands.push(raw.command.clone());
                     self.next_ticket += 1;
-                    self.bus.submit(self.next_ticket - 1, &raw, self.moment());
+                    self.bus.submit(self.next_ticket - 1, &raw, Room::Ample, self.moment());
                     has_worked = true;
                 }
                 BusEvent::Device(DeviceEvent::Remember) => {

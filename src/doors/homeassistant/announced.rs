@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::discovery::Message;
 use crate::hub::Hub;
@@ -39,17 +39,9 @@ impl Announced {
     pub fn update(&mut self, messages: Vec<Message>, pictures: BTreeSet<String>) -> Vec<(String, String)> {
         let mut former = std::mem::take(&mut self.discovery);
         let mut retained = Vec::new();
-        for Message { topic, mut payload } in messages {
+        for Message { topic, payload } in messages {
             let mut platforms = former.remove(&topic).unwrap_or_default();
-            for (id, component) in payload["components"].as_object().into_iter().flatten() {
-                platforms.insert(id.clone(), component["platform"].as_str().unwrap_or_default().into());
-            }
-            // Home Assistant removes a component that is listed with its platform alone, but keeps
-            // one that is left out. The entry stays for good, so that no outage can make it miss that.
-            for (id, platform) in &platforms {
-                payload["components"][id]["platform"] = platform.as_str().into();
-            }
-            retained.push((topic.clone(), payload.to_string()));
+            retained.push((topic.clone(), complete(payload, &mut platforms)));
             self.discovery.insert(topic, platforms);
         }
         self.withdrawn.extend(former.into_keys().chain(std::mem::replace(&mut self.pictures, pictures)));
@@ -57,7 +49,31 @@ impl Announced {
         self.withdrawn.iter().map(|topic| (topic.clone(), String::new())).chain(retained).collect()
     }
 
+    /// Like [`update`](Self::update), for one device that has changed. It saves what needs saving.
+    pub fn update_one(&mut self, Message { topic, payload }: Message, hub: &Hub) -> (String, String) {
+        let platforms = self.discovery.entry(topic.clone()).or_default();
+        let count = platforms.len();
+        let payload = complete(payload, platforms);
+        if platforms.len() > count {
+            self.save(hub);
+        }
+        (topic, payload)
+    }
+
     pub fn forget_withdrawn(&mut self) {
         self.withdrawn.clear();
     }
+}
+
+/// Adds a payload's components to those that its topic has ever listed, and lists them all in it.
+fn complete(mut payload: Value, platforms: &mut BTreeMap<String, String>) -> String {
+    for (id, component) in payload["components"].as_object().into_iter().flatten() {
+        platforms.insert(id.clone(), component["platform"].as_str().unwrap_or_default().into());
+    }
+    // Home Assistant removes a component that is listed with its platform alone, but keeps
+    // one that is left out. The entry stays for good, so that no outage can make it miss that.
+    for (id, platform) in platforms {
+        payload["components"][&**id]["platform"] = platform.as_str().into();
+    }
+    payload.to_string()
 }

@@ -89,7 +89,7 @@ impl Discovery {
         entities
     }
 
-    fn device(&self, view: &DeviceView) -> Message {
+    pub fn device(&self, view: &DeviceView) -> Message {
         let (topics, name, entities) = (&self.topics, &view.name, self.entities(view));
         let facts = &view.config.kind.facts;
         let mut device =

@@ -81,15 +81,23 @@ impl Announcer {
     fn hub_event(self: &Rc<Self>, event: &Event) {
         match (event, &self.pictures) {
             (Event::Reconfigured, _) => self.announce(),
-            (Event::State { device, group: CONTROLS, .. }, _) if self.has_other_colors(device) => self.announce(),
+            (Event::State { device, group: CONTROLS, .. }, _) => self.follow_colors(device),
             (Event::Traffic { device, traffic }, Some(pictures)) if !traffic.is_poll => pictures.touch(device),
             (Event::Availability { device, .. }, Some(pictures)) => pictures.touch(device),
             _ => {}
         }
     }
 
-    fn has_other_colors(&self, device: &str) -> bool {
-        self.hub.device(device).is_some_and(|view| self.in_color.borrow().contains(device) != light::has_colors(&view))
+    /// A card tells only in a poll whether its panel has colours.
+    fn follow_colors(&self, device: &str) {
+        let Some((discovery, view)) = self.discovery.as_ref().zip(self.hub.device(device)) else { return };
+        let mut in_color = self.in_color.borrow_mut();
+        let has_changed =
+            if light::has_colors(&view) { in_color.insert(device.into()) } else { in_color.remove(device) };
+        if has_changed {
+            let (topic, payload) = self.announced.borrow_mut().update_one(discovery.device(&view), &self.hub);
+            self.session.retain(topic, payload);
+        }
     }
 
     fn session_event(self: &Rc<Self>, event: &SessionEvent) {

@@ -109,7 +109,7 @@ impl Source {
     }
 
     fn receive(&self, name: &str, message: &Message, published: Published) {
-        let payload = values::text_of(&message.payload).unwrap_or_else(|why| {
+        let payload = values::text_of(message).unwrap_or_else(|why| {
             self.warn(format_args!("the value on {} counts as missing: {why}", message.topic));
             None
         });

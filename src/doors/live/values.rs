@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use crate::broker::client::Message;
 use crate::config::Binding;
 use crate::screen::template::{Payload, Values};
 
@@ -95,11 +96,11 @@ impl ValueStore {
 
 /// A payload's text, or none for an empty one, which deletes a retained value. The error says why
 /// it can't be used.
-pub(super) fn text_of(payload: &[u8]) -> Result<Option<&str>, String> {
-    if payload.len() > MAX_PAYLOAD_BYTES {
-        return Err(format!("it has {} bytes, and a value can have {MAX_PAYLOAD_BYTES}", payload.len()));
+pub(super) fn text_of(message: &Message) -> Result<Option<&str>, String> {
+    if message.payload_bytes() > MAX_PAYLOAD_BYTES {
+        return Err(format!("it has {} bytes, and a value can have {MAX_PAYLOAD_BYTES}", message.payload_bytes()));
     }
-    let text = std::str::from_utf8(payload).map_err(|_| "it is not UTF-8")?;
+    let text = std::str::from_utf8(&message.payload).map_err(|_| "it is not UTF-8")?;
     Ok(Some(text).filter(|text| !text.is_empty()))
 }
 
@@ -231,6 +232,11 @@ mod tests {
 
     #[test]
     fn a_payload_must_be_utf8_of_bounded_size() {
+        let dropped = Message { dropped_bytes: Some(30_000_000), ..Message::default() };
+        assert!(text_of(&dropped).unwrap_err().contains("30000000 bytes"));
+        let text_of = |payload: &[u8]| {
+            text_of(&Message { payload: payload.to_vec().into(), ..Message::default() }).map(|text| text.map(str::len))
+        };
         assert_eq!(text_of(b""), Ok(None));
         assert!(text_of(b"\xB1\xB1").unwrap_err().contains("UTF-8"));
         assert!(text_of(&[b'1'; MAX_PAYLOAD_BYTES]).is_ok());

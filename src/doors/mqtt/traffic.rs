@@ -4,13 +4,9 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use serde_json::{Value, json};
-
 use crate::broker::client::{Message, Publication, Qos};
 use crate::broker::{Session, SessionEvent, Subscription, Topics, Watcher};
-use crate::hub::{Event, Hub, Listener, Ticket, Traffic, calling};
-use crate::port::Ending;
-use crate::protocol::{DeviceType, to_hex};
+use crate::hub::{Event, Hub, Listener, Ticket, calling};
 
 /// How long one message on `watch` keeps the traffic coming.
 const LEASE: Duration = Duration::from_secs(30);
@@ -71,25 +67,12 @@ impl Tap {
         if !self.session.is_connected() || !self.allowance.borrow_mut().take(now) {
             return self.skipped.set(self.skipped.get() + 1);
         }
-        let mut description = describe(self.hub.device(device).map(|view| view.config.kind), traffic);
+        let mut description = traffic.describe();
         if self.skipped.get() > 0 {
             description["skipped"] = self.skipped.take().into();
         }
         self.session.publish(Publication::new(self.topics.traffic(device), description.to_string()), Some(RECEIPT));
     }
-}
-
-fn describe(kind: Option<&DeviceType>, traffic: &Traffic) -> Value {
-    let frame =
-        |bytes: &[u8]| json!({"hex": to_hex(bytes), "decoded": kind.and_then(|kind| (kind.decode)(bytes).ok())});
-    json!({
-        "command": traffic.command,
-        "poll": traffic.is_poll,
-        "silence_before_ms": traffic.silence_before.as_micros() as f64 / 1e3,
-        "request": frame(&traffic.frame),
-        "reply": if let Ending::Replied(reply) = &traffic.ending { frame(reply) } else { Value::Null },
-        "timed_out": traffic.ending == Ending::TimedOut,
-    })
 }
 
 /// How much more may be published.

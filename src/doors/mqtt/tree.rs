@@ -59,7 +59,8 @@ impl Tree {
     /// Takes account of the devices and groups as they are now.
     pub fn follow_config(&mut self) {
         let (topics, devices) = (&self.topics, self.hub.devices());
-        let is_gone = |name: &String| devices.iter().all(|view| view.name != *name);
+        let names: BTreeSet<_> = devices.iter().map(|view| &view.name).collect();
+        let is_gone = |name: &String| !names.contains(name);
         for (device, groups) in self.state_groups.iter().filter(|(name, _)| is_gone(name)) {
             self.stored.former_topics.extend(device_topics(topics, device, groups));
         }
@@ -85,9 +86,12 @@ impl Tree {
 
     pub fn add_state_group(&mut self, device: &str, group: &str) {
         if !self.state_groups.get(device).is_some_and(|groups| groups.contains(group)) {
-            self.state_groups.entry(device.into()).or_default().insert(group.into());
-            self.stored.former_topics.remove(&self.topics.state(device, group));
-            self.save();
+            let groups = self.state_groups.entry(device.into()).or_default();
+            groups.insert(group.into());
+            self.hub.set_note_parts(STATE_GROUPS_NOTE, [(device.into(), Some(json!(groups)))]);
+            if self.stored.former_topics.remove(&self.topics.state(device, group)) {
+                self.save();
+            }
             if !COMMON_GROUPS.contains(&group) {
                 self.hub.want_saved(Urgency::Soon);
             }

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::link::Link;
 use super::node::REBIRTH;
-use super::payload::{Metric, decode_command};
+use super::payload::{MAX_COMMAND_BYTES, Metric, decode_command};
 use super::{Edge, metrics, now, topics};
 use crate::broker::client::Message;
 use crate::hub::{DeviceView, RawCommand, Status};
@@ -20,6 +20,10 @@ const POLL_GRACE: Duration = Duration::from_secs(2);
 
 impl Edge {
     pub(super) fn receive(self: &Rc<Self>, message: &Message) {
+        if message.payload_bytes() > MAX_COMMAND_BYTES {
+            let reason = format!("it has {} bytes, and the limit is {MAX_COMMAND_BYTES}", message.payload_bytes());
+            return self.ignore("a message", message, &reason);
+        }
         // That is how a retained message is deleted.
         if message.payload.is_empty() {
             return;

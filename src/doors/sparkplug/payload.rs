@@ -85,7 +85,7 @@ pub enum PropertyDatum {
 }
 
 /// Far more than any text that a display takes. Decoding can swell a payload many times over.
-const MAX_COMMAND_BYTES: usize = 32 * 1024;
+pub const MAX_COMMAND_BYTES: usize = 32 * 1024;
 /// Far more than any device has.
 const MAX_COMMAND_METRICS: usize = 256;
 

@@ -17,8 +17,6 @@ use super::answer::{self, Answer, Refusal};
 use super::hub_handle::{Agent, HubHandle, News};
 use super::server::Lease;
 use crate::hub::Traffic;
-use crate::port::Ending;
-use crate::protocol::{DeviceType, to_hex};
 
 pub const MAX_FEEDS: usize = 16;
 
@@ -77,7 +75,7 @@ fn event(news: &News, about: &About) -> String {
         News::Result(report) => ("result", json!(report)),
         News::State { device, group, value } => ("state", json!({"device": device, "group": group, "value": value})),
         News::Availability { device, online } => ("availability", json!({"device": device, "online": online})),
-        News::Traffic { device, kind, at, traffic } => ("traffic", exchange(device, kind, *at, traffic)),
+        News::Traffic { device, at, traffic } => ("traffic", exchange(device, *at, traffic)),
     };
     format!("event: {name}\ndata: {data}\n\n")
 }
@@ -93,21 +91,8 @@ fn describe(agent: &Agent, about: &About) -> Value {
     })
 }
 
-fn exchange(device: &str, kind: &DeviceType, at: Timestamp, traffic: &Traffic) -> Value {
-    let frame = |bytes: &[u8]| json!({"hex": to_hex(bytes), "decoded": (kind.decode)(bytes).ok()});
-    let (ending, reply) = match &traffic.ending {
-        Ending::Replied(reply) => ("replied", Some(frame(reply))),
-        Ending::Unanswered => ("sent", None),
-        Ending::TimedOut => ("timeout", None),
-    };
-    json!({
-        "time": at,
-        "device": device,
-        "command": traffic.command,
-        "poll": traffic.is_poll,
-        "pause_ms": traffic.silence_before.as_micros() as f64 / 1e3,
-        "request": frame(&traffic.frame),
-        "ending": ending,
-        "reply": reply,
-    })
+fn exchange(device: &str, at: Timestamp, traffic: &Traffic) -> Value {
+    let mut description = traffic.describe();
+    (description["time"], description["device"]) = (json!(at), device.into());
+    description
 }

@@ -31,7 +31,7 @@ pub enum News {
     Result(Report),
     State { device: String, group: &'static str, value: Value },
     Availability { device: String, online: bool },
-    Traffic { device: String, kind: &'static DeviceType, at: Timestamp, traffic: Traffic },
+    Traffic { device: String, at: Timestamp, traffic: Traffic },
 }
 
 pub struct Agent {
@@ -136,12 +136,9 @@ impl News {
                 News::State { device: device.clone(), group, value: value.clone() }
             }
             Event::Availability { device, online } => News::Availability { device: device.clone(), online: *online },
-            Event::Traffic { device, traffic } => News::Traffic {
-                device: device.clone(),
-                kind: hub.device(device)?.config.kind,
-                at: Timestamp::now(),
-                traffic: traffic.clone(),
-            },
+            Event::Traffic { device, traffic } => {
+                News::Traffic { device: device.clone(), at: Timestamp::now(), traffic: traffic.clone() }
+            }
         })
     }
 }

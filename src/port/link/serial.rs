@@ -44,8 +44,8 @@ impl Serial {
         }
         if rs485 {
             enable_rs485(fd).map_err(|error| {
-                let mend = "remove rs485 from the port; most USB adapters switch direction by themselves";
-                io::Error::new(ErrorKind::Unsupported, format!("its driver refuses RS-485 mode ({error}); {mend}"))
+                let advice = "remove rs485 from the port; most USB adapters switch direction by themselves";
+                io::Error::new(ErrorKind::Unsupported, format!("its driver refuses RS-485 mode ({error}); {advice}"))
             })?;
         }
         let mut serial = Serial { stream: Some(stream), is_pty };

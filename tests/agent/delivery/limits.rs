@@ -7,7 +7,7 @@ use rumqttc::QoS;
 
 use super::VERSIONS;
 use crate::support::faults::{ending, named, setting};
-use crate::support::{Client, Site};
+use crate::support::{Client, Site, SiteBuilder};
 
 #[test]
 #[ignore = "needs Mosquitto"]
@@ -38,6 +38,29 @@ fn a_retained_message_of_megabytes_causes_no_reconnect() {
         site.spawn_agent();
         site.until("sign/result", |result| ending(result) == "rejected too_long");
         site.deliver("sign", "speak", "still here");
+        assert_eq!(site.agent().times_logged("connected to the broker"), 1);
+    }
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
+fn a_huge_message_for_a_group_is_refused_for_each_device_and_never_held() {
+    // An MQTT 5 broker keeps the second one to itself.
+    for (version, size) in [("version = '5'", 30_000_000), ("version = '3.1.1'", 40_000_000)] {
+        let names = Vec::from_iter((0..20).map(|number| format!("caption{number}")));
+        let builder = Site::builder().mqtt(version).line("bus", "ql62", "");
+        let with_device = |builder: SiteBuilder, (address, name): (usize, &String)| {
+            builder.device(name, "ql62", "bus", &format!("address = {address}\ngroups = ['all']"))
+        };
+        let mut site = names.iter().enumerate().fold(builder, with_device).start();
+        site.client = Client::connect_with(site.broker.port, &Site::topic("+/result"), |_| {});
+        let before = site.agent().peak_kib();
+        site.client.publish("display2mqtt/group/all/cmd/text", "x".repeat(size));
+        for name in &names {
+            let result = site.until(&format!("{name}/result"), |result| ending(result) == "rejected too_long");
+            assert!(result["error"]["message"].as_str().unwrap().contains(&size.to_string()), "{result}");
+        }
+        assert!(site.agent().peak_kib() < before + 10_000, "{before} KiB became {}", site.agent().peak_kib());
         assert_eq!(site.agent().times_logged("connected to the broker"), 1);
     }
 }

@@ -179,8 +179,16 @@ impl Process {
 
     /// The memory that it holds, without its code.
     pub fn heap_kib(&self) -> u64 {
+        self.status_figure("RssAnon")
+    }
+
+    pub fn peak_kib(&self) -> u64 {
+        self.status_figure("VmHWM")
+    }
+
+    fn status_figure(&self, name: &str) -> u64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
-        let line = status.lines().find(|line| line.starts_with("RssAnon")).unwrap();
+        let line = status.lines().find(|line| line.starts_with(name)).unwrap();
         line.split_whitespace().nth(1).unwrap().parse().unwrap()
     }
 

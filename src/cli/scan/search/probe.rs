@@ -14,7 +14,7 @@ use crate::port::Ending;
 use crate::protocol::{Answer, DeviceType, Exchange, Expect, Job, Matcher, Moment, Profile, Purpose, Scan, Step};
 
 /// How long a sweep stays at each address. A USB adapter alone can hold a reply for 16 ms.
-const GLANCE: Duration = Duration::from_millis(30);
+const SHORT_WAIT: Duration = Duration::from_millis(30);
 const MOST_KEPT_BYTES: usize = 4096;
 const MOST_KEPT_FRAMES: usize = 64;
 
@@ -110,7 +110,7 @@ impl Prober {
         is_one_enough: bool,
     ) -> anyhow::Result<(Vec<(u32, Heard)>, bool)> {
         let at = |address| Question { address, ..question.clone() };
-        let may_be_late = self.port.timeout.div_duration_f32(GLANCE).ceil() as usize + 1;
+        let may_be_late = self.port.timeout.div_duration_f32(SHORT_WAIT).ceil() as usize + 1;
         let (mut addresses, mut recent, mut found) = (addresses.into_iter(), VecDeque::new(), Vec::new());
         self.overheard.clear();
         while !is_one_enough || found.is_empty() {
@@ -118,7 +118,7 @@ impl Prober {
                 return Ok((found, addresses.next().is_none()));
             }
             if let Some(address) = addresses.next() {
-                if let Heard::Reply { frame, .. } = self.run(&at(address), GLANCE).await? {
+                if let Heard::Reply { frame, .. } = self.run(&at(address), SHORT_WAIT).await? {
                     self.overheard.extend(frame);
                 }
                 recent.extend(self.last_matcher.take().map(|matcher| (address, matcher)));

@@ -126,6 +126,7 @@ pub fn decode(bytes: &[u8]) -> Result<Decoded, Error> {
         }
         _ => {
             let params = TYPE.command(row.name)?.check((row.params)(content)?).map_err(Error::malformed)?.params;
+            let params = std::sync::Arc::unwrap_or_clone(params);
             Ok(Decoded::Request { command: row.name, params, address })
         }
     };

@@ -1,14 +1,18 @@
 //! Batch files: compiled from a list of commands, and read back into one.
 
+use std::sync::Arc;
+
 use binrw::binrw;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value, json};
 
 use super::codec::{Name, Pack, Unpack};
 use super::fields::Area;
 use super::files::{self, BatchExists, DeleteBatch, RenameBatch};
 use super::frame::{END, MAX_CONTENT_BYTES};
+use super::held_file::HeldFile;
 use super::link::Packet;
 use super::lookup::{Finding, find, if_understood, is_worth_asking};
 use super::packets::{BeginBatchUpload, CRC, GetBatchChunk, Piece};
@@ -21,7 +25,7 @@ use super::zones::Save;
 use super::{Card, Fontcard, ROWS, TYPE, decode, settings, start_guard};
 use crate::charset::Charset;
 use crate::protocol::standard::Brightness;
-use crate::protocol::{Code, Command, Error, Outcome, Spec, to_hex};
+use crate::protocol::{Code, Command, Error, Outcome, Spec, to_hex, weight};
 use crate::schema::excerpt;
 
 const ALLOWED: [u16; 31] = [
@@ -31,6 +35,8 @@ const ALLOWED: [u16; 31] = [
 ];
 const MAX_BATCH_BYTES: usize = 256 << 10;
 const MAX_COMMANDS: usize = 2048;
+/// A list of commands that weighs more is too slow to compile on the ports' thread.
+const SHORT_LIST_BYTES: usize = 64 << 10;
 /// Holds a new batch file until it is whole and can take an old one's name.
 const SPARE_NAME: &str = "~upload";
 
@@ -145,25 +151,27 @@ impl Step {
         let row = ROWS.iter().find(|row| row.spec.name == name && row.codes.iter().all(|code| ALLOWED.contains(code)));
         let params = || entry.check(self.params.into()).map(|checked| checked.params);
         match (name, row) {
-            (_, Some(row)) => (row.compile)(&params()?, cx),
-            ("brightness", _) => compile(&SetBrightness::from(parse::<Brightness>(&params()?)?), cx),
-            ("text", _) => parse::<Text>(&params()?)?.for_batch(cx, screen),
+            (_, Some(row)) => (row.compile)(&*params()?, cx),
+            ("brightness", _) => compile(&SetBrightness::from(parse::<Brightness>(&*params()?)?), cx),
+            ("text", _) => parse::<Text>(&*params()?)?.for_batch(cx, screen),
             _ => Err(not_allowed(name)),
         }
     }
 }
 
-/// The file that `upload_batch` makes of these `commands`.
-pub async fn compile_commands(cx: &Card, commands: &Value) -> Result<Vec<u8>, Error> {
-    compile_file(cx, parse(commands)?).await
+/// The file that `upload_batch` makes of the `commands` in these parameters.
+pub async fn compile_commands(cx: &Card, params: Arc<Value>) -> Result<HeldFile, Error> {
+    let has_text = params["commands"].as_array().into_iter().flatten().any(|step| step["command"] == "text");
+    let screen = if has_text { settings::screen(cx).await? } else { Area::default() };
+    let is_long = weight::exceeds(&params, SHORT_LIST_BYTES);
+    let compile = move |cx: &Card| HeldFile::new(compile_file(cx, &params["commands"], screen)?);
+    if is_long { cx.offload_with_copy(compile).await } else { compile(cx) }
 }
 
-async fn compile_file(cx: &Card, steps: Vec<Step>) -> Result<Vec<u8>, Error> {
-    let has_text = steps.iter().any(|step| step.command == "text");
-    let screen = if has_text { settings::screen(cx).await? } else { Area::default() };
+fn compile_file(cx: &Card, commands: &Value, screen: Area) -> Result<Vec<u8>, Error> {
     let mut body = Vec::new();
-    for (index, step) in steps.into_iter().enumerate() {
-        let Packet { code, content, .. } = step.compile(cx, screen).map_err(at(index))?;
+    for (index, step) in commands.as_array().into_iter().flatten().enumerate() {
+        let Packet { code, content, .. } = parse::<Step>(step)?.compile(cx, screen).map_err(at(index))?;
         body.extend(Item { code, content }.pack(Charset::Ascii)?);
     }
     let size = FileHeader::BYTES + body.len();
@@ -178,8 +186,8 @@ async fn compile_file(cx: &Card, steps: Vec<Step>) -> Result<Vec<u8>, Error> {
 pub struct UploadBatch {
     name: Name,
     /// The commands to compile, in place of `data` or `file`.
-    #[schemars(length(min = 1, max = MAX_COMMANDS))]
-    commands: Option<Vec<Step>>,
+    #[schemars(with = "Option<Vec<Step>>", length(min = 1, max = MAX_COMMANDS))]
+    commands: Option<IgnoredAny>,
     #[serde(flatten)]
     source: Source,
 }
@@ -193,7 +201,7 @@ impl Command<Fontcard> for UploadBatch {
         let charset = cx.driver().charset();
         name.to_bytes(charset)?;
         let file = match (commands, source.is_given()) {
-            (Some(steps), false) => compile_file(&cx, steps).await?,
+            (Some(_), false) => compile_commands(&cx, cx.params()).await?,
             (None, true) => source.load(&cx).await?,
             _ => return Err(Error::invalid("give one of commands, data and file")),
         };

@@ -243,19 +243,19 @@ pub fn note_change(cx: &Card, inventory: &'static str) {
 }
 
 impl Hooks for FontExists {
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         absence(number)
     }
 }
 
 impl Hooks for ImageExists {
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         absence(number)
     }
 }
 
 impl Hooks for BatchExists {
-    fn excuse(&self, _: &Card, number: u32) -> Option<Value> {
+    fn data_of_refusal(&self, _: &Card, number: u32) -> Option<Value> {
         absence(number)
     }
 }
@@ -322,7 +322,7 @@ impl Hooks for StartBatchLoop {
         note_batch_run(cx);
     }
 
-    fn excuse(&self, cx: &Card, _: u32) -> Option<Value> {
+    fn data_of_refusal(&self, cx: &Card, _: u32) -> Option<Value> {
         cx.driver().background.note_stop(self.channel);
         None
     }

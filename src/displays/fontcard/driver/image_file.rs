@@ -2,13 +2,15 @@
 
 use std::io::Cursor;
 
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits};
+use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageError, ImageFormat, ImageReader, Limits, Pixel, Primitive};
 
 use super::packets::CRC;
 use crate::protocol::Error;
 
-/// A photo from a phone fits, and takes some 80 MiB for a moment.
+/// A photo from a phone fits.
 const MAX_PIXELS: u64 = 16 << 20;
+/// What a decoder may take, for the picture and for its own work.
+const MAX_MEMORY: u64 = 64 << 20;
 const MAX_SIDE: u32 = 16_384;
 
 fn undecodable(error: ImageError) -> Error {
@@ -22,7 +24,7 @@ pub fn open(file: &[u8]) -> Result<impl ImageDecoder, Error> {
     let format = format.ok_or_else(|| Error::invalid("the image must be a PNG, JPEG, GIF, WebP or BMP"))?;
     let mut reader = ImageReader::with_format(Cursor::new(file), format);
     let mut limits = Limits::default();
-    limits.max_alloc = Some(MAX_PIXELS * 4);
+    limits.max_alloc = Some(MAX_MEMORY);
     reader.limits(limits);
     let decoder = reader.into_decoder().map_err(undecodable)?;
     let (width, height) = decoder.dimensions();
@@ -31,7 +33,29 @@ pub fn open(file: &[u8]) -> Result<impl ImageDecoder, Error> {
         let limit = format!("the limit is {MAX_PIXELS} pixels, and {MAX_SIDE} a side");
         return Err(Error::invalid(format!("the image has {width}×{height} pixels; {limit}")));
     }
+    let needed = decoder.total_bytes() + pixels * working_bytes_per_pixel(file, format);
+    if needed > MAX_MEMORY {
+        let (needed, most) = (needed.div_ceil(1 << 20), MAX_MEMORY >> 20);
+        let cost = format!("decoding it would take {needed} MiB, and the limit is {most}");
+        return Err(Error::invalid(format!("the image has {width}×{height} pixels; {cost}. Scale it down")));
+    }
     Ok(decoder)
+}
+
+/// What a decoder holds beside the picture.
+fn working_bytes_per_pixel(file: &[u8], format: ImageFormat) -> u64 {
+    match format {
+        // All coefficients, which the scans refine one after another.
+        ImageFormat::Jpeg if is_progressive(file) => 6,
+        ImageFormat::WebP | ImageFormat::Gif => 4,
+        _ => 0,
+    }
+}
+
+fn is_progressive(jpeg: &[u8]) -> bool {
+    jpeg_places(jpeg.get(2..).unwrap_or_default())
+        .take_while(|rest| !rest.starts_with(&[0xFF, 0xDA]))
+        .any(|rest| rest.starts_with(&[0xFF, 0xC2]))
 }
 
 /// The picture the right way up; of an animation, its first frame.
@@ -48,10 +72,45 @@ pub fn decode(file: &[u8]) -> Result<DynamicImage, Error> {
     }
     // Halve a very large picture now, since each later step copies it. It is still larger than any panel.
     if picture.as_bytes().len() as u64 > MAX_PIXELS || u64::from(picture.width() * picture.height()) > MAX_PIXELS / 4 {
-        picture = picture.thumbnail_exact(picture.width().div_ceil(2), picture.height().div_ceil(2));
+        picture = halved(picture);
     }
     picture.apply_orientation(orientation);
     Ok(picture)
+}
+
+fn halved(picture: DynamicImage) -> DynamicImage {
+    match picture {
+        DynamicImage::ImageLuma8(picture) => halve(picture).into(),
+        DynamicImage::ImageLumaA8(picture) => halve(picture).into(),
+        DynamicImage::ImageRgb8(picture) => halve(picture).into(),
+        DynamicImage::ImageRgba8(picture) => halve(picture).into(),
+        DynamicImage::ImageLuma16(picture) => halve(picture).into(),
+        DynamicImage::ImageLumaA16(picture) => halve(picture).into(),
+        DynamicImage::ImageRgb16(picture) => halve(picture).into(),
+        DynamicImage::ImageRgba16(picture) => halve(picture).into(),
+        other => other,
+    }
+}
+
+/// Averages each four pixels within the picture's own memory, which the image crate can't.
+fn halve<P>(picture: ImageBuffer<P, Vec<P::Subpixel>>) -> ImageBuffer<P, Vec<P::Subpixel>>
+where
+    P: Pixel<Subpixel: Into<u32> + TryFrom<u32>>,
+{
+    let ((width, height), channels) = (picture.dimensions(), usize::from(P::CHANNEL_COUNT));
+    let place = |x: u32, y: u32| (y.min(height - 1) * width + x.min(width - 1)) as usize * channels;
+    let (mut samples, mut written) = (picture.into_raw(), 0);
+    for (x, y) in (0..height).step_by(2).flat_map(|y| (0..width).step_by(2).map(move |x| (x, y))) {
+        let block = [place(x, y), place(x + 1, y), place(x, y + 1), place(x + 1, y + 1)];
+        for channel in 0..channels {
+            let sum: u32 = block.iter().map(|place| samples[place + channel].into()).sum();
+            samples[written] = ((sum + 2) / 4).try_into().unwrap_or(P::Subpixel::DEFAULT_MAX_VALUE);
+            written += 1;
+        }
+    }
+    samples.truncate(written);
+    samples.shrink_to_fit();
+    ImageBuffer::from_raw(width.div_ceil(2), height.div_ceil(2), samples).expect("each block has given one pixel")
 }
 
 /// The decoders of these two formats make up what is missing. Those of the others fail.
@@ -76,16 +135,19 @@ fn fingerprint(file: &[u8]) -> Option<u32> {
     Some(CRC.checksum(DynamicImage::from_decoder(open(file).ok()?).ok()?.as_bytes()))
 }
 
-/// The file from its end marker on. Segments are skipped by their length, since a thumbnail inside one has an end marker of its own.
-fn end_of_jpeg(mut rest: &[u8]) -> Option<&[u8]> {
-    loop {
-        let step = match *rest {
-            [] => return None,
-            [0xFF, 0xD9, ..] => return Some(rest),
-            // Any marker but a restart has a length. In image data, a zero follows each 0xFF.
-            [0xFF, 0xC0..=0xCF | 0xDA..=0xFE, high, low, ..] => 2 + usize::from(u16::from_be_bytes([high, low])),
-            _ => 1,
-        };
-        rest = rest.get(step..).unwrap_or_default();
-    }
+/// The file from its end marker on.
+fn end_of_jpeg(segments: &[u8]) -> Option<&[u8]> {
+    jpeg_places(segments).find(|rest| rest.starts_with(&[0xFF, 0xD9]))
+}
+
+/// The rest of the file from each place where a marker may stand. Segments are skipped by their length, since a
+/// thumbnail inside one has markers of its own.
+fn jpeg_places(segments: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::successors(Some(segments), |rest| match **rest {
+        // Any marker but a restart has a length. In image data, a zero follows each 0xFF.
+        [0xFF, 0xC0..=0xCF | 0xDA..=0xFE, high, low, ..] => {
+            rest.get(2 + usize::from(u16::from_be_bytes([high, low]))..)
+        }
+        _ => rest.get(1..),
+    })
 }

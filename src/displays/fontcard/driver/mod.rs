@@ -16,6 +16,7 @@ mod events;
 mod fields;
 mod files;
 mod frame;
+mod held_file;
 mod image_file;
 mod inventory;
 mod link;

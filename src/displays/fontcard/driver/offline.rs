@@ -105,20 +105,21 @@ impl Command<Fontcard> for SyncOffline {
         }
         settings::learn_locale(&cx).await?;
         // A text that is cut still says more than a stale number, so it is installed all the same.
-        let whole = batch::compile_commands(&cx, &commands(&cx, &wanted, Overflow::Reject)).await;
+        let upload = |overflow| json!({"name": BATCH, "commands": commands(&cx, &wanted, overflow)});
+        let whole = batch::compile_commands(&cx, upload(Overflow::Reject).into()).await;
         let outcome = whole.map(|_| None).map_err(|error| {
             let cause = error.message.trim_start_matches("commands[0]: ");
             Error::new(error.code, format!("the offline text is cut, since {cause}"))
         });
-        let commands = commands(&cx, &wanted, Overflow::Clip);
-        let file = batch::compile_commands(&cx, &commands).await?;
-        let has_file = if_understood(batch::fetch(&cx, &Name(BATCH.into())).await)? == Some(file);
+        let upload = upload(Overflow::Clip);
+        let file = batch::compile_commands(&cx, upload.clone().into()).await?;
+        let has_file = if_understood(batch::fetch(&cx, &Name(BATCH.into())).await)?.as_deref() == Some(&*file);
         let has_event = event.is_some_and(|event| event.enabled.0 && event.after_s == wanted.after_s);
         if (has_file && has_event) || !may_write(&cx) {
             return outcome;
         }
         if !has_file {
-            write(&cx, "upload_batch", json!({"name": BATCH, "commands": commands})).await?;
+            write(&cx, "upload_batch", upload).await?;
         }
         if !has_event {
             write(&cx, "set_idle_event", json!({"after_s": wanted.after_s, "batches": [BATCH]})).await?;

@@ -8,18 +8,23 @@ use std::path::{Component, Path};
 use rustix::fs::OFlags;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::Card;
+use super::held_file::HeldFile;
 use crate::protocol::{Code, Error};
 use crate::schema::excerpt;
 
 /// Four times the flash of the card in the manual.
 pub const MAX_FILE_BYTES: usize = 16 << 20;
+/// So much is decoded at once, which finds its faults on arrival.
+const SHORT_DATA_BYTES: usize = 16 << 10;
 
 #[derive(Deserialize, JsonSchema)]
 pub struct Source {
     /// The file's content in base64.
-    data: Option<String>,
+    #[schemars(with = "Option<String>")]
+    data: Option<IgnoredAny>,
     /// A file in the agent's assets folder, in place of `data`.
     #[schemars(length(min = 1, max = 1024))]
     file: Option<String>,
@@ -30,20 +35,29 @@ impl Source {
         self.data.is_some() || self.file.is_some()
     }
 
-    pub async fn load(self, cx: &Card) -> Result<Vec<u8>, Error> {
-        let bytes = match (self.data, self.file) {
-            (Some(data), None) => in_base64::decode(&data).map_err(Error::invalid)?,
+    /// `data` is read from the shared parameters, so that no card of a group copies it.
+    pub async fn load(self, cx: &Card) -> Result<HeldFile, Error> {
+        let params = cx.params();
+        let file = match (self.data, self.file) {
+            (Some(_), None) => {
+                let is_short = params["data"].as_str().is_none_or(|data| data.len() <= SHORT_DATA_BYTES);
+                let decode = move || {
+                    let data = params["data"].as_str().unwrap_or_default();
+                    HeldFile::for_command(&params, || in_base64::decode(data).map_err(Error::invalid))
+                };
+                if is_short { decode()? } else { cx.offload(decode).await? }
+            }
             (None, Some(name)) => {
                 if !Path::new(&name).components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
                     return Err(outside(&name));
                 }
                 let no_folder = || Error::new(Code::NotAllowed, "file needs assets_dir under [agent] in the config");
                 let folder = cx.assets_dir().ok_or_else(no_folder)?;
-                cx.offload(move || read_inside(&folder, &name)).await?
+                cx.offload(move || HeldFile::for_command(&params, || read_inside(&folder, &name))).await?
             }
             _ => return Err(Error::invalid("give either data or file")),
         };
-        if bytes.is_empty() { Err(Error::invalid("the file is empty")) } else { Ok(bytes) }
+        if file.is_empty() { Err(Error::invalid("the file is empty")) } else { Ok(file) }
     }
 }
 

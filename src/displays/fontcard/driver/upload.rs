@@ -9,11 +9,10 @@ use super::bitmap::{self, Bitmap, Fit, MAX_SIDE, Wanted};
 use super::codec::{Pack, Unpack};
 use super::files::{self, DeleteFont, DeleteImage, Image};
 use super::frame::refusal::EXISTS;
+use super::held_file::HeldFile;
 use super::link::{self, Packet};
 use super::lookup::look_up;
-use super::packets::{
-    BeginFirmwareUpload, BeginFontUpload, BeginImageUpload, Chunk, Closing, MAX_CHUNK_BYTES, Opening,
-};
+use super::packets::{BeginFirmwareUpload, BeginFontUpload, BeginImageUpload, Chunk, MAX_CHUNK_BYTES, Opening};
 use super::panel::{Colors, GetPanel};
 use super::request::{Hooks, compile, tell};
 use super::settings::{self, Font, GetFlashFree};
@@ -86,7 +85,7 @@ impl Progress<'_> {
 }
 
 /// Sends a file, and gives the result's data. `begin` is its first packet.
-pub async fn send_file(cx: &Card, name: &str, begin: Packet, file: &[u8]) -> Result<Value, Error> {
+pub async fn send_file(cx: &Card, name: &str, begin: Packet, file: &HeldFile) -> Result<Value, Error> {
     if !link::is_answered(cx, begin.code) {
         let why = "an upload needs the card's answers, which replies = false or silent mode rules out";
         return Err(Error::unsupported(why));
@@ -98,22 +97,15 @@ pub async fn send_file(cx: &Card, name: &str, begin: Packet, file: &[u8]) -> Res
     }
     let mut progress = Progress { cx, name, total: file.len(), sent: 0 };
     progress.publish("sending");
-    let closing = Closing::of(file);
-    let sent = send_packets(cx, begin, file, &closing, &mut progress).await;
+    let sent = send_packets(cx, begin, file, &mut progress).await;
     progress.publish(if sent.is_ok() { "done" } else { "failed" });
-    sent.map(|()| json!(closing)).map_err(|error| {
+    sent.map(|()| json!(file.closing())).map_err(|error| {
         let message = format!("the upload broke off after {} of {} bytes: {error}", progress.sent, file.len());
         Error { message, ..error }
     })
 }
 
-async fn send_packets(
-    cx: &Card,
-    begin: Packet,
-    file: &[u8],
-    closing: &Closing,
-    progress: &mut Progress<'_>,
-) -> Result<(), Error> {
+async fn send_packets(cx: &Card, begin: Packet, file: &HeldFile, progress: &mut Progress<'_>) -> Result<(), Error> {
     let code = begin.code;
     let packet = |content| Packet { code, content, is_query: false, writes_flash: true };
     link::send(cx, begin).await?;
@@ -122,11 +114,17 @@ async fn send_packets(
         link::send(cx, packet(chunk.pack(Charset::Ascii)?)).await?;
         progress.advance(data.len());
     }
-    link::send(cx, packet(closing.pack(Charset::Ascii)?)).await.map(drop)
+    link::send(cx, packet(file.closing().pack(Charset::Ascii)?)).await.map(drop)
 }
 
 /// The manual doesn't say whether a font or an image replaces one of its number, so we delete only on refusal.
-async fn send_over(cx: &Card, name: &str, begin: impl Hooks, delete: impl Hooks, file: &[u8]) -> Result<Value, Error> {
+async fn send_over(
+    cx: &Card,
+    name: &str,
+    begin: impl Hooks,
+    delete: impl Hooks,
+    file: &HeldFile,
+) -> Result<Value, Error> {
     match send_file(cx, name, compile(&begin, cx)?, file).await {
         Err(error) if error.device_code == Some(EXISTS) => {
             tell(cx, delete).await?;
@@ -192,16 +190,19 @@ impl Command<Fontcard> for UploadImage {
         };
         let wanted = Wanted { width, height, fit, colors, screen: (screen.width.into(), screen.height.into()) };
         let takes_palette = cx.driver().settings.image_palette;
-        let finish = move |bitmap: Bitmap| if takes_palette { Ok(bitmap) } else { bitmap.without_palette() };
-        let bitmap = cx.offload(move || bitmap::convert(&picture, wanted).and_then(finish)).await?;
-        if let Some(warning) = &bitmap.warning {
-            cx.warn(warning);
-        }
-        let begin = BeginImageUpload { opening: opening(&bitmap.file), image };
-        let name = format!("image {}", image.0);
-        let mut data = send_over(&cx, &name, begin, DeleteImage { image }, &bitmap.file).await?;
+        let convert = move || {
+            let bitmap = bitmap::convert(&picture, wanted)?;
+            drop(picture);
+            let Bitmap { width, height, file, warning } =
+                if takes_palette { bitmap } else { bitmap.without_palette()? };
+            Ok::<_, Error>((width, height, HeldFile::new(file)?, warning))
+        };
+        let (width, height, file, warning) = cx.offload(convert).await?;
+        warning.into_iter().for_each(|warning| cx.warn(warning));
+        let begin = BeginImageUpload { opening: opening(&file), image };
+        let mut data = send_over(&cx, &format!("image {}", image.0), begin, DeleteImage { image }, &file).await?;
         files::note_change(&cx, "list_images");
-        (data["width"], data["height"]) = (bitmap.width.into(), bitmap.height.into());
+        (data["width"], data["height"]) = (width.into(), height.into());
         Ok(Some(data))
     }
 }

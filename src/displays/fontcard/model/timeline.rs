@@ -21,15 +21,15 @@ impl Card {
         }
         let commands_before = self.stored_commands_run;
         for step in 0.. {
-            let agenda = self.agenda();
-            let Some(first) = agenda.iter().map(|(due, _)| *due).min().filter(|due| *due <= now) else { break };
+            let upcoming = self.upcoming();
+            let Some(first) = upcoming.iter().map(|(due, _)| *due).min().filter(|due| *due <= now) else { break };
             if step + self.stored_commands_run - commands_before > MAX_WORK {
                 break;
             }
             self.now = self.now.max(first);
             // Run everything that is due at this instant now. The next search finds only times of day that lie after
             // it.
-            for (_, happening) in agenda.into_iter().filter(|(due, _)| *due == first) {
+            for (_, happening) in upcoming.into_iter().filter(|(due, _)| *due == first) {
                 match happening {
                     Happening::ScheduledPower { on } => self.set_power(on),
                     Happening::Event(slot) => self.fire_event(slot),
@@ -40,7 +40,7 @@ impl Card {
         self.now = self.now.max(now);
     }
 
-    fn agenda(&self) -> Vec<(Instant, Happening)> {
+    fn upcoming(&self) -> Vec<(Instant, Happening)> {
         let schedule = self.settings.schedule.iter().filter(|schedule| schedule.is_enabled);
         let power = schedule
             .flat_map(|schedule| [(schedule.off, false), (schedule.on, true)])

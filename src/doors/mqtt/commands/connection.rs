@@ -48,8 +48,8 @@ impl Commands {
             SessionEvent::Connected { is_resumed } => self.connected(is_resumed, now),
             SessionEvent::Subscribed => {
                 self.checks.borrow_mut().note_replay(0, now);
-                self.retained.borrow_mut().is_changed = true;
-                self.save_retained();
+                // Even an empty note says that from now on the retained commands are recorded.
+                self.hub.set_note(RETAINED_NOTE, serde_json::json!(*self.retained.borrow()));
                 let marker = self.backlog.borrow().as_ref().map(|backlog| backlog.marker.clone());
                 if let Some(marker) = marker {
                     self.session.publish(Publication::new(self.topics.backlog(), marker), None);

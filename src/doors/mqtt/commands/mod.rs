@@ -13,6 +13,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
+use bytes::Bytes;
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::Instant;
@@ -22,7 +23,7 @@ use crate::broker::client::{Message, Qos};
 use crate::broker::{CHECK_COMMAND, Session, Subscription, Topics, Watcher, addressee_and_command};
 use crate::device::checksum;
 use crate::hub::{Event, History, Hub, Listener, RawCommand, RespondTo, Throttle, calling};
-use crate::protocol::{DeviceType, Kind, payload};
+use crate::protocol::{DeviceType, Kind, SharedPayload, payload};
 use crate::schema::excerpt;
 use backlog::Backlog;
 use checks::Checks;
@@ -199,20 +200,23 @@ impl Commands {
         // The broker rounds down, and a message that it has delivered had not expired.
         let expires_in_ms = message.expires_in_s.map(|seconds| u64::from(seconds.max(1)) * 1000);
         let respond_to = self.respond_to(message);
-        // A small payload is copied, so that it doesn't keep the connection's whole buffer alive while it waits.
-        let is_small = message.payload.len() <= payload::MAX_BYTES;
-        let payload = if is_small { message.payload.to_vec().into() } else { message.payload.clone() };
+        let payload = match message.dropped_bytes {
+            Some(size) => SharedPayload::dropped(size),
+            // A small payload is copied, so that it doesn't keep the connection's whole buffer alive while it waits.
+            None if message.payload.len() <= payload::MAX_BYTES => Bytes::copy_from_slice(&message.payload).into(),
+            None => message.payload.clone().into(),
+        };
         let commands = devices.iter().filter(|_| !is_repeat).filter_map(|device| {
             let retained = self.judge(message, checksum, device, kind_on(device))?;
             let retained = self.rank(message, device, command, retained);
             let history = History { age_ms, expires_in_ms, retained };
-            let raw = RawCommand::new(device, command, payload.clone());
-            Some(RawCommand { history, respond_to: respond_to.clone(), ..raw })
+            let (payload, respond_to) = (payload.clone(), respond_to.clone());
+            Some(RawCommand { device: device.clone(), command: command.into(), payload, history, respond_to })
         });
         let commands: Vec<_> = commands.collect();
         match message.packet_id {
             Some(packet_id) => self.hub.submit_durably((packet_id, checksum), message.is_redelivery, commands),
-            None => commands.into_iter().for_each(|raw| self.hub.submit(raw)),
+            None => self.hub.submit_all(commands),
         }
 
         // Noted only once the journal has the command, so that a crash can't make a new one look known.
@@ -226,7 +230,7 @@ impl Commands {
             }
         }
         if message.is_replay {
-            self.checks.borrow_mut().note_replay(message.topic.len() + message.payload.len(), now);
+            self.checks.borrow_mut().note_replay(message.topic.len() + message.payload_bytes(), now);
         }
         self.save_retained();
         self.timer_changed.notify_one();

@@ -1,7 +1,5 @@
 //! What a device is told of a retained command that the broker replays.
 
-use serde_json::json;
-
 use super::{Commands, RETAINED_NOTE};
 use crate::broker::client::Message;
 use crate::device::checksum;
@@ -49,15 +47,14 @@ impl Commands {
     /// Whether the device has this message as a command without a result.
     pub(super) fn is_open(&self, device: &str, topic: &str, wanted: u32) -> bool {
         let command = topic.rsplit('/').next().unwrap_or_default();
-        self.hub
-            .has_open(|raw| raw.device == device && raw.command == command && checksum(topic, &raw.payload) == wanted)
+        self.hub.has_open(|raw| {
+            raw.device == device && raw.command == command && checksum(topic, raw.payload.bytes()) == wanted
+        })
     }
 
     pub(super) fn save_retained(&self) {
         let mut retained = self.retained.borrow_mut();
-        if std::mem::take(&mut retained.is_changed) {
-            self.hub.set_note(RETAINED_NOTE, json!(*retained));
-        }
+        self.hub.set_note_parts(RETAINED_NOTE, retained.take_changes());
         if std::mem::take(&mut retained.is_reordered) {
             self.hub.want_saved(Urgency::Prompt);
         }

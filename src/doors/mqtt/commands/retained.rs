@@ -4,9 +4,10 @@
 //! A message that arrives live doesn't say whether it was also retained. So soon afterwards we
 //! subscribe again and see what the broker replays; [`Checks`](super::checks::Checks) says when.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::rivals::subject;
 use crate::hub::Retained;
@@ -24,9 +25,9 @@ pub(super) struct RetainedCommands {
     /// Counts the times that we have subscribed.
     #[serde(skip)]
     round: u32,
-    /// It differs from what was stored.
+    /// The devices whose topics differ from what was stored.
     #[serde(skip)]
-    pub is_changed: bool,
+    changed: BTreeSet<String>,
     /// By device and subject, the topic on which something was last retained.
     #[serde(skip)]
     newest: BTreeMap<(String, &'static str), String>,
@@ -81,7 +82,9 @@ impl RetainedCommands {
         let known = self.topic(device, topic);
         known.live.drain(..known.live.len().saturating_sub(LIVE_KEPT - 1));
         known.live.push_back((checksum, round));
-        self.is_changed |= known.store(checksum);
+        if known.store(checksum) {
+            self.changed.insert(device.into());
+        }
     }
 
     /// What came before this round began is settled: of that, only this replay is retained.
@@ -96,7 +99,9 @@ impl RetainedCommands {
         }
         let former = std::mem::replace(known, settled);
         let stored = |topic: &Topic| (topic.retained, topic.is_open, topic.unchecked.clone(), topic.has_more);
-        self.is_changed |= stored(&former) != stored(known);
+        if stored(&former) != stored(known) {
+            self.changed.insert(device.into());
+        }
         if is_fresh {
             let key = (device.into(), subject(topic.rsplit('/').next().unwrap_or_default()));
             if self.newest.insert(key, topic.into()).as_deref() != Some(topic) {
@@ -110,7 +115,7 @@ impl RetainedCommands {
     pub fn note_result(&mut self, device: &str, is_open: impl Fn(&str, u32) -> bool) {
         for (topic, known) in self.devices.get_mut(device).into_iter().flatten().filter(|(_, known)| known.is_open) {
             known.is_open = known.retained.is_some_and(|checksum| is_open(topic, checksum));
-            self.is_changed |= !known.is_open;
+            self.changed.extend((!known.is_open).then(|| device.into()));
             self.is_reordered |= !known.is_open && std::mem::take(&mut known.is_awaited);
         }
     }
@@ -118,6 +123,13 @@ impl RetainedCommands {
     /// The journal is gone, and with it the commands that had no result.
     pub fn forget_open(&mut self) {
         self.devices.values_mut().for_each(|topics| topics.retain(|_, known| !known.is_open));
+        self.changed.extend(self.devices.keys().cloned());
+    }
+
+    /// Each device that has changed, with what is to be stored of it.
+    pub fn take_changes(&mut self) -> Vec<(String, Option<Value>)> {
+        let stored = |device: &str| self.devices.get(device).map(|topics| json!(topics));
+        std::mem::take(&mut self.changed).into_iter().map(|device| (device.clone(), stored(&device))).collect()
     }
 
     /// Forgets the topics that don't pass the test, which gets a device and a topic.
@@ -125,7 +137,7 @@ impl RetainedCommands {
         for (device, topics) in &mut self.devices {
             let count = topics.len();
             topics.retain(|topic, _| is_kept(device, topic));
-            self.is_changed |= topics.len() < count;
+            self.changed.extend((topics.len() < count).then(|| device.clone()));
         }
         self.devices.retain(|_, topics| !topics.is_empty());
         self.newest.retain(|(device, _), topic| is_kept(device, topic));
