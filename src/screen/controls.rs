@@ -5,6 +5,7 @@ use std::time::Instant;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
+use super::pages::TEXT;
 use super::{Scope, Screen};
 use crate::protocol::color::Color;
 use crate::protocol::notice::{NOTICE_DURATION, default_duration};
@@ -30,7 +31,8 @@ impl Screen {
         if self.kind.entry(Standard::Text.name()).is_none() {
             return controls;
         }
-        let own = |key: &str| self.standing.text()?.params.get(key).filter(|value| !value.is_null());
+        let text = self.standing.text().map(|text| &text.params).or(self.pages.find(TEXT).map(|page| &page.params));
+        let own = |key: &str| text?.get(key).filter(|value| !value.is_null());
         let style = |key: &str| own(key).or(self.style.get(key));
         let wanted = style("color").and_then(|color| Color::deserialize(color).ok());
         if let Some(shown) = self.kind.colors.zip(wanted).map(|(palette, wanted)| palette.nearest(wanted)) {

@@ -126,6 +126,12 @@ impl Page {
         })
     }
 
+    /// Drops one of the parameters of `text`.
+    pub fn unset(&mut self, key: &str) {
+        self.text_params.shift_remove(key);
+        Arc::make_mut(&mut self.params).as_object_mut().and_then(|keys| keys.shift_remove(key));
+    }
+
     /// `local_time` is for the schedule, which still counts when templates are no longer given the time.
     pub fn holds(&self, scope: &Scope, local_time: Option<DateTime>) -> bool {
         self.schedule.as_ref().is_none_or(|schedule| local_time.is_some_and(|time| schedule.holds(time)))

@@ -52,16 +52,24 @@ impl Screen {
     /// A command with the defaults that the device and `set_style` give it.
     pub fn styled<'a>(&self, command: &'a CheckedCommand) -> Cow<'a, CheckedCommand> {
         let mut styled = Cow::Borrowed(command);
-        if command.is(Standard::Text) && !command.text.is_page {
-            for (key, value) in for_text(&self.style).filter(|(key, _)| command.params[key].is_null()) {
-                styled.to_mut().params_mut()[key] = value.clone();
-            }
+        let lacks_style = for_text(&self.style).any(|(key, _)| command.params[key].is_null());
+        if command.is(Standard::Text) && !command.text.is_page && lacks_style {
+            self.fill_in_style(styled.to_mut().params_mut());
         }
         let is_text = command.is(Standard::Text) || command.is(Standard::Notify);
         if is_text && self.overflow != Overflow::Auto && styled.params["overflow"].is_null() {
             styled.to_mut().params_mut()["overflow"] = json!(self.overflow);
         }
         styled
+    }
+
+    /// Gives the parameters of the standing text what they lack of the style.
+    pub(super) fn fill_in_style(&self, params: &mut Value) {
+        for (key, value) in for_text(&self.style) {
+            if params[key].is_null() {
+                params[key] = value.clone();
+            }
+        }
     }
 
     /// What the driver would be asked to do for this command, by which its faults are found.
@@ -76,7 +84,15 @@ impl Screen {
             None if command.is(Standard::SetPage) => {
                 Ok(Cow::Owned(CheckedCommand { strict: command.strict, ..self.page_as_text(&command.params)? }))
             }
-            None => Ok(self.styled(command)),
+            None => match self.pages.find(TEXT).filter(|_| command.is(Standard::SetStyle)) {
+                Some(page) => {
+                    let mut params = Value::clone(&page.params);
+                    let changes = command.params.as_object().into_iter().flat_map(for_text);
+                    changes.for_each(|(key, value)| params[key] = value.clone());
+                    Ok(Cow::Owned(self.page_as_text(&params)?))
+                }
+                None => Ok(self.styled(command)),
+            },
         }
     }
 
@@ -115,6 +131,7 @@ impl Screen {
         for (key, value) in given(params) {
             self.style.insert(key.clone(), value.clone());
             self.standing.text_mut().and_then(|text| text.params_mut().as_object_mut()?.shift_remove(key));
+            self.pages.sent.iter_mut().filter(|page| page.name == TEXT).for_each(|page| page.unset(key));
         }
         if params[NOTICE_DURATION].is_number() && given(params).count() == 1 {
             return;

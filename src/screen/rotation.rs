@@ -58,11 +58,20 @@ impl Screen {
         Some(self.front.shown_since? + self.pages.turn_duration()?)
     }
 
+    /// The page named `text` is the standing text, and so follows `set_style`.
+    fn render(&self, page: &Page, problem: &mut Option<String>) -> Rendering {
+        let mut rendering = page.render(&self.pages.scope, problem);
+        if page.name == TEXT {
+            self.fill_in_style(&mut rendering.params);
+        }
+        rendering
+    }
+
     fn render_front(&mut self) -> Option<Rendering> {
         let Layer::Page(name) = &self.front.layer else { return None };
         let mut problem = None;
         let rendering = match self.pages.find(name) {
-            Some(page) => page.render(&self.pages.scope, &mut problem),
+            Some(page) => self.render(page, &mut problem),
             None => Rendering { params: Value::clone(&self.styled(self.standing.text()?).params), lines: None },
         };
         self.problem = problem.or(self.problem.take());
@@ -91,7 +100,7 @@ impl Screen {
     /// The `text` command that the parameters of `set_page` give now.
     pub fn page_as_text(&self, params: &Value) -> Result<CheckedCommand, Error> {
         let page = Page::new(params, &self.pages.scope.names)?;
-        Ok(self.styled(&self.page_command(page.render(&self.pages.scope, &mut None))?).into_owned())
+        Ok(self.styled(&self.page_command(self.render(&page, &mut None))?).into_owned())
     }
 
     /// A template's failure, once.

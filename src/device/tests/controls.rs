@@ -1,10 +1,13 @@
 //! `state/controls`, and the commands that the page and Home Assistant build on.
 
+use std::collections::BTreeSet;
+
 use serde_json::json;
 
 use super::TEXT_TYPES;
 use super::notices::seconds;
 use super::rig::{Rig, ms};
+use crate::protocol::Code;
 
 #[test]
 fn brightness_and_power_are_as_polled_until_a_command_sets_them() {
@@ -58,6 +61,32 @@ fn the_colour_and_the_scrolling_are_those_that_the_standing_text_has() {
     assert_eq!((&rig.state("controls")["color"], &rig.state("controls")["scroll"]), (&json!("green"), &json!(false)));
     rig.deliver("text", "B");
     assert_eq!(rig.state("controls"), styled);
+}
+
+#[test]
+fn a_standing_text_with_a_clock_takes_the_style_too() {
+    let mut rig = Rig::fast("fontcard", "");
+    let lit_colors = |rig: &mut Rig| BTreeSet::from_iter((0..8).map(|x| rig.dot(x, 24)).filter(|dot| *dot != [0; 3]));
+    let lines = json!([{"template": "{{ now.time }}"}, "HH"]);
+    rig.deliver("set_page", json!({"page": "text", "lines": lines, "color": "red", "scroll": false}));
+    assert_eq!((lit_colors(&mut rig), &rig.state("controls")["color"]), ([[255, 0, 0]].into(), &json!("red")));
+    rig.deliver("set_style", json!({"color": "green"}));
+    assert_eq!((lit_colors(&mut rig), &rig.state("controls")["color"]), ([[0, 255, 0]].into(), &json!("green")));
+    rig.deliver("set_style", json!({"scroll": true}));
+    rig.restart();
+    rig.run(ms(2000));
+    assert_eq!((&rig.state("showing")["fit"], &rig.state("controls")["scroll"]), (&json!("scrolling"), &json!(true)));
+
+    rig.deliver("set_page", json!({"page": "other", "text": "A"}));
+    rig.run_until(rig.now + ms(60_000), |rig| rig.state("showing")["name"] == "other");
+    assert_eq!((&rig.state("showing")["name"], &rig.state("showing")["fit"]), (&json!("other"), &json!("as_typed")));
+}
+
+#[test]
+fn a_style_that_the_standing_page_could_not_be_shown_in_is_refused() {
+    let mut rig = Rig::fast("qdm12864", "");
+    rig.deliver("set_page", json!({"page": "text", "text": "word ".repeat(30)}));
+    assert_eq!(rig.command("set_style", json!({"overflow": "reject"})).error.unwrap().code, Code::TooLong);
 }
 
 #[test]
