@@ -13,12 +13,15 @@ declare -A BAUD=([fontcard]=115200 [a6000]=19200 [ql62]=9600 [eq2013]=57600 [qdm
 build=${1:-arm64}
 pci=(-m 512 -device 'qemu-xhci,p2=8' -device 'virtio-net-pci,netdev=net,romfile=')
 modules=(xhci_pci virtio_pci virtio_net ftdi_sio)
+options='console=ttyAMA0 panic=-1'
 case $build in
 arm64 | static-arm64) arch=arm64 kernel=arm64 cpu=aarch64 machine=(qemu-system-aarch64 -M virt -cpu cortex-a53 "${pci[@]}") ;;
 armhf | static-armv7) arch=armhf kernel=armmp cpu=armv7l machine=(qemu-system-arm -M 'virt,highmem=off' -cpu cortex-a7 "${pci[@]}") ;;
 static-armv6)
     arch=armel kernel=rpi cpu=armv6l modules=(dwc2 cdc_ether rndis_host ftdi_sio)
     machine=(qemu-system-arm -M raspi0 -dtb "$cross/$arch/pi-zero.dtb" -device 'usb-net,netdev=net')
+    # QEMU's Pi lacks the power domains, and their driver would crash the kernel.
+    options+=' initcall_blacklist=bcm2835_pm_driver_init'
     ;;
 *) fail "unknown build $build" ;;
 esac
@@ -77,7 +80,7 @@ END
 done
 (cd "$root" && find . | cpio --quiet --create --format newc --owner 0:0) >"$work/initrd"
 "${machine[@]}" -no-reboot -display none -serial "file:$work/console.log" -monitor "unix:$work/monitor,server,nowait" \
-    -kernel "$system"/kernel/boot/vmlinuz-* -initrd "$work/initrd" -append 'console=ttyAMA0 panic=-1' \
+    -kernel "$system"/kernel/boot/vmlinuz-* -initrd "$work/initrd" -append "$options" \
     -netdev "user,id=net,restrict=on,guestfwd=tcp:10.0.2.100:1883-cmd:socat - TCP:127.0.0.1:$broker" \
     -trace usb_serial_set_baud -D "$work/adapters.log" &
 

@@ -63,9 +63,9 @@ unpack_tarball() {
     tar -xf "$tarball" -C "$work/static-$1" --strip-components 1 && echo "$work/static-$1/display2mqtt"
 }
 
-# The path of a binary for this machine, which runs the simulators.
+# The path of a binary for this machine, which runs the simulators: SIMULATOR, or else the package's.
 native_binary() {
-    unpack "$(dpkg --print-architecture)"
+    if [ -n "${SIMULATOR:-}" ]; then realpath -e "$SIMULATOR"; else unpack "$(dpkg --print-architecture)"; fi
 }
 
 # start_broker PORT
