@@ -41,6 +41,7 @@ triggers:
     not_to: ["off", unknown, unavailable]
 
 variables:
+  doorbell: !input doorbell
   display: !input display
   message: !input message
   seconds: !input seconds
@@ -55,4 +56,4 @@ actions:
     data:
       topic: "{{ prefix }}notify"
       qos: 1
-      payload: "{{ {'notice': trigger.entity_id, 'text': message | string, 'duration_s': seconds} | to_json }}"
+      payload: "{{ {'notice': doorbell[-64:], 'text': message | string, 'duration_s': seconds} | to_json }}"

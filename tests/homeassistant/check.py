@@ -206,6 +206,12 @@ def the_blueprints_run(rig: Rig) -> None:
     rig.ask(set="sensor.terrace", state="unavailable")
     rig.call("button.press", "button.caption_dismiss")
     rig.shows("caption", "")
+    # "Run actions", with which people try a new automation, gives it no trigger.
+    rig.call("automation.trigger", "automation.display2mqtt_sensor_page_yaml")
+    rig.call("automation.trigger", "automation.display2mqtt_doorbell_notice_yaml")
+    rig.shows("caption", 'Ring "1"')
+    rig.call("button.press", "button.caption_dismiss")
+    rig.shows("caption", "")
 
 
 def the_manuals_automations_run(rig: Rig) -> None:
