@@ -60,10 +60,12 @@ fn listen(shared: &mut Shared, settings: &config::Web, prefix: &str) -> io::Resu
     let socket = std::net::TcpListener::bind(settings.listen)?;
     socket.set_nonblocking(true)?;
     let address = socket.local_addr()?;
+    // The previews listen first, so that they know a new device before the feed tells a browser of it.
+    let renderer = shared.previews().renderer();
     let (handle, listener) = HubHandle::open(&shared.hub);
     let admin = settings.admin.then(|| admin::Admin::new(shared.config.subscribe(), shared.edits.clone()));
     let about = feed::About { prefix: prefix.into(), has_admin: settings.admin };
-    let site = routes::Site::new(handle, shared.previews().renderer(), guard::Guard::new(settings), admin, about);
+    let site = routes::Site::new(handle, renderer, guard::Guard::new(settings), admin, about);
     let ((keep_running, stopped), (has_ended, ended)) = (oneshot::channel(), oneshot::channel());
     std::thread::Builder::new().name("web".into()).spawn(move || {
         if let Err(error) = server::run(socket, site, stopped) {
