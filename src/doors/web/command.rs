@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::StatusCode;
 use hyper::body::{Body, Incoming};
+use hyper::{HeaderMap, StatusCode};
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
@@ -51,14 +51,26 @@ pub async fn read_payload(body: Incoming, limit: usize, uploads: &Semaphore) -> 
     }
 }
 
-pub async fn run(handle: &HubHandle, raw: RawCommand, lease: &Lease) -> Result<Answer, Refusal> {
+pub async fn run(handle: &HubHandle, raw: RawCommand, headers: &HeaderMap, lease: &Lease) -> Result<Answer, Refusal> {
+    let (wait, if_pending) = match preferred_wait(headers) {
+        Some(wait) => (wait.min(RESULT_TIME), StatusCode::ACCEPTED),
+        None => (RESULT_TIME, StatusCode::GATEWAY_TIMEOUT),
+    };
     let result = handle.call(raw).await.ok_or_else(Refusal::stopping)?;
-    if let Ok(report) = timeout(RESULT_TIME, lease.during(result)).await {
+    if let Ok(report) = timeout(wait, lease.during(result)).await {
         let report = report.ok_or_else(Refusal::stopping)?;
         return Ok(answer::json(status_of(&report), &serde_json::json!(report)));
     }
     let message = "the command has no result yet; it stays queued, and its result will be published";
-    Err(Refusal::new(StatusCode::GATEWAY_TIMEOUT, "pending", message))
+    Err(Refusal::new(if_pending, "pending", message))
+}
+
+/// Reads `Prefer: wait=<seconds>`. As RFC 7240 demands, a preference that isn't understood is ignored.
+fn preferred_wait(headers: &HeaderMap) -> Option<Duration> {
+    let lines = headers.get_all("prefer").iter().filter_map(|line| line.to_str().ok());
+    let mut preferences = lines.flat_map(|line| line.split(',')).filter_map(|preference| preference.split_once('='));
+    let (_, seconds) = preferences.find(|(name, _)| name.trim().eq_ignore_ascii_case("wait"))?;
+    seconds.trim().parse().ok().map(Duration::from_secs)
 }
 
 fn status_of(report: &Report) -> StatusCode {

@@ -72,7 +72,7 @@ impl Site {
             ["api", "devices", device, "cmd", command] => {
                 require_post(request)?;
                 let payload = command::read_payload(body, MAX_BULKY_BYTES, &self.uploads).await?;
-                command::run(&self.handle, RawCommand::new(device, command, payload), lease).await
+                command::run(&self.handle, RawCommand::new(device, command, payload), &request.headers, lease).await
             }
             ["api", "devices", device, "draft"] => {
                 require_post(request)?;

@@ -41,6 +41,22 @@ fn a_post_answers_with_the_result_and_a_status_that_suits_it() {
 
 #[test]
 #[ignore = "needs Mosquitto"]
+fn a_client_that_will_not_wait_gets_the_result_from_the_feed() {
+    let (_site, browser) = serve(Site::builder().alone("lcd", "qdm12864", ""), "");
+    let (mut events, _) = browser.follow();
+    let text = |preference, payload| browser.ask("POST /api/devices/lcd/cmd/text", &[preference], payload);
+    for preference in ["Prefer: wait=60", "Prefer: wait=soon", "Prefer: wait=18446744073709551615"] {
+        assert_eq!(text(preference, "At once").status, 200, "{preference}");
+    }
+    browser.deliver("lcd", "notify", r#"{"text": "Drill", "duration_s": 0}"#);
+    let reply = text("Prefer: respond-async, wait=1", r#"{"id": "late", "text": "Afterwards"}"#);
+    assert_eq!((reply.status, &reply.json()["error"]["code"]), (202, &json!("pending")));
+    browser.deliver("lcd", "dismiss", "{}");
+    assert_eq!(events.until("result", |result| result["id"] == "late")["status"], "sent");
+}
+
+#[test]
+#[ignore = "needs Mosquitto"]
 fn the_feed_tells_of_frames_state_results_and_reloads() {
     let (mut site, browser) = serve(Site::builder().alone("caption", "ql62", ""), "");
     let (mut events, agent) = browser.follow();
