@@ -14,14 +14,16 @@ out=$target_dir/static
 zig=$target_dir/venv-zig
 
 compile() {
-    local target=${RUST_TARGET[$1]} cargo=(cargo-zigbuild zigbuild)
+    local target=${RUST_TARGET[$1]} cargo=(cargo-zigbuild rustc) linking=()
     if ! has_std "$target"; then
         [ -d "$("${RUSTC:-rustc}" --print sysroot)/lib/rustlib/src/rust/library" ] ||
             fail "Rust can't build for $1: rustup target add $target, or see deploy/debian-rustc.sh"
         # Debian has no standard library for musl, but it has the source.
         cargo=(env RUSTC_BOOTSTRAP=1 "${cargo[@]}" '-Zbuild-std=std,panic_abort')
+        # Nor has it musl's start-up objects, so those must be Zig's.
+        linking=(-- -C link-self-contained=no)
     fi
-    PATH=$zig/bin:$PATH "${cargo[@]}" --profile dist --locked --bin display2mqtt --target "$target"
+    PATH=$zig/bin:$PATH "${cargo[@]}" --profile dist --locked --bin display2mqtt --target "$target" "${linking[@]}"
 }
 
 package() {
