@@ -73,6 +73,8 @@ fn carry_out(request: &Value, site: &mut Site) {
         for port in ports.iter().filter_map(Value::as_str) {
             assert!(site.line(port).texts(0).iter().all(String::is_empty), "{port}");
         }
+    } else if let Some(on) = request["power"].as_bool() {
+        site.line(word("/port")).set_power(0, on);
     } else if request["deliver"].is_array() {
         site.deliver(word("/deliver/0"), word("/deliver/1"), &request["deliver"][2]);
     } else if request["send"].is_array() {
@@ -87,6 +89,13 @@ fn carry_out(request: &Value, site: &mut Site) {
 fn each_everyday_job_takes_no_more_steps_than_it_should() {
     let (mut site, browser) = serve(Site::builder().five_devices(), &format!("token = '{TOKEN}'"));
     run("everyday", &mut site, browser.port, &[]);
+}
+
+#[test]
+#[ignore = "needs Mosquitto, Chromium and Playwright"]
+fn nothing_that_waits_stalls_the_page() {
+    let (mut site, browser) = serve(Site::builder().five_devices(), &format!("token = '{TOKEN}'"));
+    run("delays", &mut site, browser.port, &[]);
 }
 
 #[test]

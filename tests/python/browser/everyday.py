@@ -11,28 +11,21 @@ from person import (
     button,
     card,
     expect_color,
+    expect_no_draft,
     expect_to_fit_a_phone,
     job,
     photograph,
     sign_in,
     simulated,
+    text_box,
 )
 from playwright.sync_api import Locator, Page, expect
 
 RED, GREEN, CYAN = (1, 0, 0), (0, 1, 0), (0, 1, 1)
 
 
-def text_box(display: Locator) -> Locator:
-    return display.get_by_role("textbox")
-
-
 def live(display: Locator) -> Locator:
     return display.get_by_role("img", name="Preview of")
-
-
-def expect_no_draft(display: Locator, text: str) -> None:
-    expect(button(display, "Discard the draft")).to_be_hidden()
-    expect(text_box(display)).to_have_value(text)
 
 
 def preview_a_draft(page: Page) -> None:
@@ -105,6 +98,8 @@ def show_a_logo(page: Page) -> None:
     sign = card(page, "sign")
     sign.locator("input[type=file]").set_input_files({"name": "a.png", "mimeType": "image/png", "buffer": b"abc"})
     expect(sign.get_by_text("a.png is no PNG")).to_be_visible()
+    button(sign, "Cancel").click()
+    expect(sign.get_by_text("a.png is no PNG")).to_be_hidden()
     with job(page, "show a logo", 2) as person:
         person.drop(sign, "logo.bmp", cyan_bmp(16))
         expect_color(sign.get_by_role("img", name="Draft: a picture"), CYAN)
@@ -171,7 +166,11 @@ def dim_and_switch_by_keyboard(page: Page) -> None:
     sign = card(page, "sign")
     expect(sign.get_by_text("51%")).to_be_visible()
     expect(button(sign, "On")).to_have_attribute("aria-pressed", "true")
-    sign.get_by_label("Brightness of sign").press("End")
+    for _ in range(20):
+        sign.get_by_label("Brightness of sign").press("ArrowLeft")
+    simulated("sign", {"/brightness": 307})
+    expect(sign.get_by_text("31%")).to_be_visible()
+    page.keyboard.press("End")
     simulated("sign", {"/brightness": 990})
     page.keyboard.press("Tab")
     page.keyboard.press("Tab")
@@ -224,6 +223,7 @@ def pose(page: Page) -> None:
     page.reload()
     expect(page.locator(".screen > canvas:not([height='1'])")).to_have_count(5)
     expect(page.get_by_text("Notice Door open")).to_be_visible()
+    expect(page.locator("canvas[aria-busy=true]")).to_have_count(0)
     photograph(page, "light")
     page.emulate_media(color_scheme="dark")
     photograph(page, "dark")

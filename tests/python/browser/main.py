@@ -10,15 +10,21 @@ import sys
 from collections.abc import Callable
 
 import console
+import delays
 import everyday
 import set_up
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000
 PREFIX = "behind/a/proxy/"
-SCENARIOS: dict[str, Callable[..., None]] = {"console": console.run, "everyday": everyday.run, "set_up": set_up.run}
+SCENARIOS: dict[str, Callable[..., None]] = {
+    "console": console.run,
+    "delays": delays.run,
+    "everyday": everyday.run,
+    "set_up": set_up.run,
+}
 # Some requests are meant to be refused, and a card's last may come after its device has been removed.
-EXPECTED_FAULT = re.compile("status of 4(01|03|22)|status of 404.*/api/devices/.*/(content|preview.png)")
+EXPECTED_FAULT = re.compile("status of (4(01|03|22)|504)|status of 404.*/api/devices/.*/(content|preview.png)")
 
 
 def main(scenario: str, address: str, *arguments: str) -> None:

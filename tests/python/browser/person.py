@@ -60,6 +60,15 @@ def button(within: Page | Locator, name: str) -> Locator:
     return within.get_by_role("button", name=name, exact=True)
 
 
+def text_box(display: Locator) -> Locator:
+    return display.get_by_role("textbox")
+
+
+def expect_no_draft(display: Locator, text: str) -> None:
+    expect(button(display, "Discard the draft")).to_be_hidden()
+    expect(text_box(display)).to_have_value(text)
+
+
 def ask_the_test(**request: Any) -> None:
     """The Rust test that runs this script answers once it has done what is asked."""
     print(json.dumps(request), flush=True)

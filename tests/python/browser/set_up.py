@@ -1,8 +1,11 @@
 """From an agent with no device to a sign that shows a live value. Its one port has a font card on it."""
 
+import re
+
 from person import (
     MARKUP,
     PHONE_WIDTH,
+    ask_the_test,
     button,
     card,
     expect_to_fit_a_phone,
@@ -86,13 +89,17 @@ def add_one_by_hand(page: Page, endpoint: str) -> None:
 
 
 def remove_both(page: Page) -> None:
+    ask_the_test(deliver=["ticker", "notify", {"text": "Drill", "duration_s": 0}])
     go_to(page, "Set-up")
     for name in [MARKUP, "ticker"]:
         button(page.get_by_role("region", name=name), "Remove").click()
         expect(page.get_by_role("region", name=name)).to_be_hidden()
+    for port in ["bus", "other"]:
+        simulated(port, {"/lines": []})
     go_to(page, "Displays")
     expect(page.get_by_text("No display is set up yet")).to_be_visible()
     expect(page.get_by_role("link", name="Scan a port to add one")).to_be_visible()
+    expect(page.locator("#begin-token")).to_have_text(re.compile("^[0-9a-f]{32}$"))
 
 
 def run(page: Page, token: str, listed_endpoint: str, other_endpoint: str) -> None:

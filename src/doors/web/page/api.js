@@ -7,6 +7,14 @@ import { t } from "./words.js";
 const TOKEN = `display2mqtt-token${location.pathname.slice(1)}`;
 /** The agent speaks every 10 s, even with nothing to say. */
 const LONGEST_SILENCE_MS = 25000;
+/**
+ * A browser has six connections to a host. Commands that held theirs for as long as a notice stands would leave none
+ * with which to dismiss it, so a later result is taken from the feed.
+ */
+const RESULT_WAIT_S = 1;
+
+/** For each command under way, its `device`, its `id`, and `settle` for its result. */
+const underWay = new Set();
 
 export const token = () => sessionStorage.getItem(TOKEN) ?? localStorage.getItem(TOKEN);
 
@@ -38,23 +46,46 @@ async function get(path, options) {
 
 export const getJson = async (path) => (await get(path)).json();
 
-export const post = async (path, value) => (await get(path, { method: "POST", body: JSON.stringify(value) })).json();
+export const post = async (path, value, options) =>
+  (await get(path, { ...options, method: "POST", body: JSON.stringify(value) })).json();
 
-/** Always yields something in the shape of a result. */
-export async function send(device, command, payload) {
+/** Always yields something in the shape of a result. It calls `onWait` if that doesn't come at once. */
+export async function send(device, command, payload, onWait) {
+  const own = { device, id: payload.id ?? `page-${Math.random().toString(36).slice(2, 10)}` };
+  const lateResult = new Promise((settle) => (own.settle = settle));
+  const lost = {
+    command,
+    status: "unknown",
+    error: { message: t("The agent didn't answer; the command may have run.") },
+  };
+  underWay.add(own);
   try {
     const response = await request(devicePath(device, "cmd", command), {
       method: "POST",
-      body: JSON.stringify(payload),
+      headers: { Prefer: `wait=${RESULT_WAIT_S}` },
+      body: JSON.stringify({ ...payload, id: own.id }),
     });
-    return { command, status: response.status < 500 ? "rejected" : "unknown", ...(await response.json()) };
+    const answer = await response.json();
+    if (response.status !== 202) return { command, status: response.status < 500 ? "rejected" : "unknown", ...answer };
+    onWait?.();
+    return (await lateResult) ?? lost;
   } catch {
-    return { command, status: "unknown", error: { message: t("The agent didn't answer; the command may have run.") } };
+    return lost;
+  } finally {
+    underWay.delete(own);
   }
+}
+
+export const isAwaitingResults = () => underWay.size > 0;
+
+function settle(result) {
+  for (const own of underWay) if (own.device === result.device && own.id === result.id) own.settle(result);
 }
 
 /** Hands each event to `handle` until the feed ends or `stop` is aborted. EventSource can't send a token. */
 export async function follow(handle, stop) {
+  // Their results may have come while there was no feed.
+  underWay.forEach((own) => own.settle(null));
   const response = await get("events", { signal: stop.signal });
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let unread = "";
@@ -65,8 +96,11 @@ export async function follow(handle, stop) {
     const events = (unread + value).split("\n\n");
     unread = events.pop();
     for (const event of events) {
-      const [, name, data] = event.match(/^event: (\w+)\ndata: (.*)$/s) ?? [];
-      if (name) handle(name, JSON.parse(data));
+      const [, name, json] = event.match(/^event: (\w+)\ndata: (.*)$/s) ?? [];
+      if (!name) continue;
+      const data = JSON.parse(json);
+      if (name === "result") settle(data);
+      handle(name, data);
     }
   }
 }

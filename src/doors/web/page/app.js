@@ -161,6 +161,12 @@ $("#sign-out").onclick = () => {
 ondragover = ondrop = (event) =>
   void (event.dataTransfer.types.includes("Files") && event.target.type !== "file" && event.preventDefault());
 translateDocument($("#language"));
+// Whatever the example shows ends up in somebody's configuration.
+$("#begin-token").textContent = Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) =>
+  byte.toString(16).padStart(2, "0"),
+).join("");
 addEventListener("hashchange", showView);
-document.addEventListener("visibilitychange", connect);
+document.addEventListener("visibilitychange", () => {
+  if (!feed || !api.isAwaitingResults()) connect();
+});
 connect();

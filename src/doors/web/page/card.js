@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { openCommands } from "./commands.js";
 import * as controls from "./controls.js";
 import { Details } from "./details.js";
-import { announce, badge, button, el, fill, hint, outcome } from "./dom.js";
+import { announce, badge, button, el, fill, hint, outcome, waiting } from "./dom.js";
 import { Draft } from "./draft.js";
 import { Editor } from "./editor.js";
 import { STANDING } from "./message.js";
@@ -18,6 +18,23 @@ import { t } from "./words.js";
 const CONTENT_REST_MS = 1000;
 /** How the warning begins with which the agent takes a command for a display that is away. */
 const KEPT = "it is kept";
+/** What a result calls the commands of the everyday controls. */
+const PLAIN_NAMES = {
+  text: t("Message"),
+  set_page: t("Message"),
+  delete_page: t("Delete"),
+  notify: t("Notice"),
+  dismiss: t("Dismiss"),
+  upload_image: t("Picture"),
+  draw_image: t("Picture"),
+  clear: t("Clear"),
+  brightness: t("Brightness"),
+  power: t("Power"),
+  select_input: t("Input"),
+  recall_mode: t("Display mode"),
+};
+
+const isKept = (result) => Boolean(result?.warnings?.some((warning) => warning.startsWith(KEPT)));
 
 export class Card {
   /** The pages, the notices and the style, as the agent last told them. */
@@ -33,6 +50,9 @@ export class Card {
   /** Counts the requests for the content, and names the newest that has been answered. */
   #asked = 0;
   #answered = 0;
+  #lastResult = null;
+  /** The payloads that were sent from this card and whose results are late. */
+  #late = new Set();
 
   constructor(device) {
     this.device = device;
@@ -68,10 +88,15 @@ export class Card {
 
   /** Tells whether the agent has taken the command, so that there is no need to send it again. */
   async send(command, payload) {
-    const result = await api.send(this.device.name, command, payload);
+    const result = await api.send(this.device.name, command, payload, () => {
+      this.#late.add(payload);
+      // An earlier "confirmed" would be taken for this command's.
+      this.showResult(null);
+    });
+    this.#late.delete(payload);
     this.showResult(result);
     await this.fetchContent();
-    return !result.error || Boolean(result.warnings?.some((warning) => warning.startsWith(KEPT)));
+    return !result.error || isKept(result);
   }
 
   #clear() {
@@ -89,10 +114,11 @@ export class Card {
     this.editor.setContent(content);
     this.#pages.setPages(content.pages);
     this.#drawNotice(content.notices);
+    this.#drawResult();
   }
 
-  #drawNotice([top, ...waiting]) {
-    const more = waiting.length > 0 && hint(t("{count} more waiting", { count: waiting.length }));
+  #drawNotice([top, ...others]) {
+    const more = others.length > 0 && hint(t("{count} more waiting", { count: others.length }));
     const words = top && el("div", {}, el("p", {}, el("b", {}, t("Notice")), " ", top.text), more);
     announce(this.#notice, words, top && button(t("Dismiss"), () => this.send("dismiss", {})));
   }
@@ -107,6 +133,8 @@ export class Card {
   setOnline(online) {
     const [word, tone] = online === null ? ["waiting", "plain"] : online ? ["online", "good"] : ["offline", "bad"];
     fill(this.#availability, badge(t(word), tone));
+    // The display gets what was kept for it, and no second result tells of that.
+    if (online && isKept(this.#lastResult) && this.#lastResult.error?.code !== "standby") this.showResult(null);
     this.preview.refresh();
   }
 
@@ -126,8 +154,19 @@ export class Card {
   }
 
   showResult(result) {
-    fill(this.#result, outcome(result));
+    this.#lastResult = result;
+    this.#drawResult();
     this.#refreshContent();
+  }
+
+  #drawResult() {
+    const result = this.#lastResult;
+    const cause = this.content.notices.length ? t("It goes up when the notice has ended.") : t("It is on its way.");
+    announce(
+      this.#result,
+      this.#late.size > 0 && waiting(cause),
+      result && outcome(result, PLAIN_NAMES[result.command]),
+    );
   }
 
   #drawState() {

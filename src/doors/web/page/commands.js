@@ -1,7 +1,7 @@
 // The dialog from which any command of a device is sent.
 
 import { devicePath, getJson, send } from "./api.js";
-import { $, badge, el, outcome, problem, prose } from "./dom.js";
+import { $, badge, el, outcome, problem, prose, waiting } from "./dom.js";
 import { commandForm } from "./form.js";
 import { search as matches } from "./search.js";
 import { t } from "./words.js";
@@ -96,7 +96,7 @@ $("#command-form").onsubmit = async (event) => {
   const sent = chosen;
   const question = t("{command} can strand or wipe {name}. Send it?", { command: sent.name, name: device.name });
   if (sent.isDrastic && !confirm(question)) return;
-  $("#command-result").replaceChildren(el("p", { className: "outcome" }, badge(t("waiting"))));
+  $("#command-result").replaceChildren(waiting());
   const result = await send(device.name, sent.name, sent.read());
   if (chosen !== sent) return;
   const data = result.data === undefined ? "" : el("pre", { tabIndex: 0 }, JSON.stringify(result.data, null, 2));

@@ -24,15 +24,23 @@ function write(card, key, value) {
 export function brightness(card) {
   const slider = el("input", { type: "range", min: 0, max: 100, ariaLabel: t("Brightness of {name}", card.device) });
   const percent = el("span", { className: "percent" });
+  let underWay = 0;
   const draw = () => {
+    // The state of an earlier step would pull the slider back from under the finger or the arrow key.
+    if (underWay || slider.matches(":active")) return;
     const value = valueOf(card.device, "brightness");
     const isKnown = typeof value === "number";
-    if (isKnown && !slider.matches(":active")) slider.value = value;
+    if (isKnown) slider.value = value;
     slider.classList.toggle("unknown", !isKnown);
     percent.textContent = isKnown ? `${value}%` : "–";
   };
   slider.oninput = () => (percent.textContent = `${slider.value}%`);
-  slider.onchange = async () => (await write(card, "brightness", slider.valueAsNumber)) || draw();
+  slider.onchange = async () => {
+    underWay++;
+    await write(card, "brightness", slider.valueAsNumber);
+    underWay--;
+    draw();
+  };
   return {
     element: el("label", { className: "row" }, el("span", { className: "hint" }, t("Brightness")), slider, percent),
     draw,

@@ -52,11 +52,13 @@ export const prose = (text = "") => text.split("`").map((part, index) => (index 
 /** What a result says besides its status and its data. */
 export const remarks = (result) => [result.error?.message, ...(result.warnings ?? [])].filter(Boolean).join("; ");
 
-export function outcome(result) {
+export function outcome(result, name = result.command) {
   const time = result.elapsed_ms === undefined ? "" : `${result.elapsed_ms} ms`;
-  const words = [result.command, remarks(result) || time].filter(Boolean).join(" · ");
+  const words = [name, remarks(result) || time].filter(Boolean).join(" · ");
   return el("p", { className: "outcome" }, statusBadge(result.status), el("span", {}, words));
 }
+
+export const waiting = (words = "") => el("p", { className: "outcome" }, badge(t("waiting")), el("span", {}, words));
 
 /** An address of two bytes reads best in hex. */
 export const address = (number) =>

@@ -2,8 +2,8 @@
 
 import { devicePath, post } from "./api.js";
 import { announce, badge, el, problem } from "./dom.js";
-import { paced } from "./pace.js";
-import { paint } from "./preview.js";
+import { limited, paced } from "./pace.js";
+import { LONGEST_PICTURE_MS, paint } from "./preview.js";
 import { t } from "./words.js";
 
 const REST_MS = 120;
@@ -16,6 +16,9 @@ const FITS = {
   clipped: ["Cut short", "bad"],
 };
 
+/** The agent draws one at a time, and a draft that waited there would hold a connection that a command needs. */
+const inTurn = limited(1);
+
 export class Draft {
   #path;
   #canvas = el("canvas", { role: "img", width: 4, height: 1 });
@@ -24,7 +27,7 @@ export class Draft {
   #wanted = new Map();
   #screen = 0;
   #timer;
-  #update = paced(() => this.#fetch(), REST_MS);
+  #update = paced(() => inTurn(() => this.#fetch()), REST_MS);
 
   constructor(device) {
     this.#path = devicePath(device, "draft");
@@ -40,6 +43,7 @@ export class Draft {
     if (commands) this.#wanted.set(owner, commands);
     if (this.#commands === former) return;
     this.#screen = 0;
+    this.element.ariaBusy = true;
     if (this.#commands) return void this.#update();
     this.element.hidden = true;
     announce(this.remarks);
@@ -53,10 +57,12 @@ export class Draft {
     clearTimeout(this.#timer);
     const commands = this.#commands;
     if (!commands) return;
-    const drawn = await post(this.#path, { commands, screen: this.#screen }).catch((error) => ({ error }));
+    const signal = AbortSignal.timeout(LONGEST_PICTURE_MS);
+    const drawn = await post(this.#path, { commands, screen: this.#screen }, { signal }).catch((error) => ({ error }));
     const picture =
       drawn.png && (await createImageBitmap(new Blob([Uint8Array.from(atob(drawn.png), (c) => c.charCodeAt(0))])));
     if (!this.#commands) return;
+    this.element.ariaBusy = commands !== this.#commands;
     // An older picture must not stand beside an error, as if that were what would show.
     this.element.hidden = !picture;
     announce(

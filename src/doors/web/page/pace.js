@@ -15,3 +15,19 @@ export function paced(task, restMs) {
     isRunning = false;
   };
 }
+
+/** Yields a function that runs the tasks it is given in their order, at most `most` at a time. */
+export function limited(most) {
+  const waiting = [];
+  let running = 0;
+  return async (task) => {
+    if (running < most) running++;
+    else await new Promise((start) => waiting.push(start));
+    try {
+      return await task();
+    } finally {
+      if (waiting.length) waiting.shift()();
+      else running--;
+    }
+  };
+}

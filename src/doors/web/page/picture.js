@@ -26,6 +26,7 @@ async function shrunk(file, mostPixels) {
 export class Picture {
   #card;
   #input = el("input", { type: "file", accept: "image/*", hidden: true });
+  #cancel = button(t("Cancel"), () => this.#end());
 
   constructor(card) {
     this.#card = card;
@@ -58,10 +59,8 @@ export class Picture {
     const { width, height } = settings.width ? settings : (state.screen ?? {});
     const data = await shrunk(file, Math.max(MOST_PIXELS, width * height || 0)).catch(() => null);
     this.#end();
-    if (!data) {
-      return fill(this.element, problem(t("{name} is no PNG, JPEG, GIF, WebP or BMP picture.", { name: file.name })));
-    }
-    if (!width) return fill(this.element, problem(t("The display hasn't told its size yet.")));
+    if (!data) return this.#refuse(t("{name} is no PNG, JPEG, GIF, WebP or BMP picture.", { name: file.name }));
+    if (!width) return this.#refuse(t("The display hasn't told its size yet."));
     const place = { image: IMAGE, width, height };
     const commands = [
       ["upload_image", { ...place, data }],
@@ -73,18 +72,13 @@ export class Picture {
     const loss = hasList
       ? t("It takes the place of the text, and deletes the list.")
       : t("It takes the place of the text.");
-    fill(
-      this.element,
-      el(
-        "div",
-        { className: "row" },
-        confirm,
-        button(t("Cancel"), () => this.#end()),
-      ),
-      hint(loss),
-    );
+    fill(this.element, el("div", { className: "row" }, confirm, this.#cancel), hint(loss));
     this.#card.draft.show(this, commands);
     confirm.focus();
+  }
+
+  #refuse(reason) {
+    fill(this.element, problem(reason), el("div", { className: "row" }, this.#cancel));
   }
 
   /** The display is cleared only once it holds the picture. */

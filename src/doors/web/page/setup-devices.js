@@ -1,5 +1,6 @@
 // Renames, changes and removes the displays that the page has added, and binds values to topics for any.
 
+import { devicePath, getJson, send } from "./api.js";
 import { address, el, hint } from "./dom.js";
 import { t } from "./words.js";
 
@@ -30,7 +31,7 @@ export function deviceFields(type, keys) {
   if (type.address !== null) {
     own.unshift([
       "address",
-      field(t("Address"), { value: keys.address ? address(keys.address) : "", placeholder: address(type.address) }),
+      field(t("Address"), { value: address(keys.address ?? ""), placeholder: address(type.address) }),
     ]);
   }
   // What is no number goes as typed, and the agent says what is wrong with it.
@@ -55,12 +56,23 @@ export function deviceRows(setup) {
   });
 }
 
+/** Or a display that is removed would show its last message, or its last live value, for good. */
+async function blank(device) {
+  const { notices = [] } = await getJson(devicePath(device, "content")).catch(() => ({}));
+  for (const _ of notices) await send(device, "dismiss", {});
+  // One that is busy for long is removed as it is.
+  await new Promise((goOn) => send(device, "clear", {}, goOn).then(goOn));
+}
+
 function ownForms(setup, { name: device, keys }, type) {
   const name = field(t("Name"), { value: device, required: true });
   const own = deviceFields(type, keys);
   const rename = () => ({ action: "rename", device, to: name.input.value.trim() });
-  const remove = () =>
-    confirm(t("Remove {name}, with its text and its list?", { name: device })) && { action: "remove", device };
+  const remove = async () => {
+    if (!confirm(t("Remove {name}, with its text and its list?", { name: device }))) return null;
+    if (type.shows_text) await blank(device);
+    return { action: "remove", device };
+  };
   const change = () => ({ action: "change", device, keys: own.read() });
   return [
     el(

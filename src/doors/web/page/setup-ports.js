@@ -35,6 +35,8 @@ export function portRows(setup) {
   const { ports } = setup.overview;
   const typed = [...scans.keys()].filter((endpoint) => !ports.some((port) => port.endpoint === endpoint));
   const all = [...ports, ...typed.map((endpoint) => ({ endpoint, devices: [], can_scan: true }))];
+  // A new display is most likely on a port that has none.
+  all.sort((one, other) => Math.sign(one.devices.length) - Math.sign(other.devices.length));
   const isBusy = [...scans.values()].some(({ isRunning }) => isRunning);
   const path = field(t("Another serial port"), { placeholder: "/dev/ttyUSB0", required: true });
   return [
@@ -52,7 +54,7 @@ export function portRows(setup) {
 function portRow(setup, { endpoint, devices, can_scan }, isBusy) {
   const { isRunning, error, found } = scans.get(endpoint) ?? {};
   const use = devices.length
-    ? t("Has {names}. A scan holds them still while it runs.", { names: devices.join(", ") })
+    ? t("In use by {names}. A scan pauses this port for up to a minute.", { names: devices.join(", ") })
     : t("Has no display yet.");
   const start = button(t("Scan"), () => scan(setup, endpoint), {
     disabled: isBusy,

@@ -21,7 +21,7 @@ const setup = {
     const refusal = el("div", { className: "wide", role: "alert" });
     const fields = el("fieldset", { className: "row" }, children, refusal);
     const submit = async () => {
-      const edit = read();
+      const edit = await read();
       if (!edit) return;
       const focused = document.activeElement;
       fields.disabled = true;
