@@ -49,6 +49,8 @@ impl Browser {
     pub fn connect(&self) -> TcpStream {
         let stream = TcpStream::connect(("127.0.0.1", self.port)).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        // Left alone, the kernel may take megabytes on behalf of a browser that has stopped reading.
+        socket2::SockRef::from(&stream).set_recv_buffer_size(64 * 1024).unwrap();
         stream
     }
 
