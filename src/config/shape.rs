@@ -14,9 +14,15 @@ const PRIVATE_KEYS: [&str; 4] = ["password", "token", "url", "fallback_urls"];
 /// The schema of this configuration, in which each device has the keys of its type.
 pub fn of_file(keys: &Value) -> Value {
     let mut schema = schema::of::<file::File>();
+    let devices = &mut schema["properties"]["devices"];
     for (name, device) in entries(&keys["devices"]) {
         let kind = device["type"].as_str().and_then(find_type);
-        schema["properties"]["devices"]["properties"][name] = of_device(kind);
+        // A type's schema is large, so its devices share it.
+        let shared = kind.map_or("unknown", |kind| kind.facts.name);
+        if devices["$defs"][shared].is_null() {
+            devices["$defs"][shared] = of_device(kind);
+        }
+        devices["properties"][name] = json!({"$ref": shared});
     }
     schema
 }
@@ -70,7 +76,8 @@ fn required(schema: &Value) -> impl Iterator<Item = &str> {
 }
 
 fn property<'a>(schema: &'a Value, name: &str) -> &'a Value {
-    schema["properties"].get(name).unwrap_or(&schema["additionalProperties"])
+    let own = schema["properties"].get(name).unwrap_or(&schema["additionalProperties"]);
+    own["$ref"].as_str().map_or(own, |shared| &schema["$defs"][shared])
 }
 
 /// Reads bare text as the type that its key takes. So the password `007` stays text.
