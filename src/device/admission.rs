@@ -14,7 +14,6 @@ impl Device {
         if let Err(error) = self.check(ticket, raw, moment).and_then(|queued| self.admit(queued, raw, room, moment)) {
             self.finish(ticket, error);
         }
-        self.publish_screen();
     }
 
     fn admit(&mut self, mut queued: QueuedCommand, raw: &RawCommand, room: Room, moment: Moment) -> Result<(), Error> {
@@ -22,10 +21,12 @@ impl Device {
             self.finish(queued.ticket, Status::Superseded);
         } else if queued.checked.is(Standard::Dismiss) {
             self.dismiss(&queued)?;
+            self.publish_screen();
         } else if queued.checked.is(Standard::ListPages) && self.cut_off.is_some() {
             self.hand_to_screen(queued, moment)?;
         } else if let Some(error) = self.cut_off.clone() {
             self.fail_unsent(queued, error, moment);
+            self.publish_screen();
         } else {
             if self.config.coalesce {
                 for older in self.queue.take_replaced_by(&queued) {
