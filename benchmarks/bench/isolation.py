@@ -18,6 +18,8 @@ PROBE_INTERVAL_S = 0.0025
 PERIOD_S = wire_time(FRAME_BYTES, BAUD) + CAPTION_PAUSE_S
 QUEUED_FRAMES = 900
 AFTERMATH_S = 2.5
+# Of all that the agent can write to, stacks included. An allocation beyond it ends the agent.
+MEMORY_CAP = 128 * 1024 * 1024
 
 
 def send(broker_port: int, page_port: int, messages: list[tuple[str, str]], gap_s: float) -> None:
@@ -72,6 +74,7 @@ def measure(rig: Rig, load: Load) -> str:
     for name in (f"card{number}" for number in range(load.cards)):
         tables += port_table(name, rig.simulator("fontcard", "--paced", "--resolution-ms", "100", name=name)[0])
         tables += device_table(name, "fontcard", name, f"groups = ['cards']\nvalues.v.topic = '{VALUE_TOPIC}'")
+    rig.launcher = ["prlimit", f"--data={MEMORY_CAP}"]
     agent = rig.agent("bench", tables)
     rig.wait_online()
     sender = multiprocessing.Process(target=send, args=(rig.port, page_port, load.messages(), load.gap_s))
@@ -79,6 +82,8 @@ def measure(rig: Rig, load: Load) -> str:
     for number in range(CAPTIONS):
         topic = f"display2mqtt/bench/busy{number}/cmd/text"
         rig.publisher.socket.sendall(b"".join(rig.publisher.packet(topic, f"{n:04}", 0) for n in range(QUEUED_FRAMES)))
+        # A caption's first text is longer than the others, since it also wipes the row.
+        rig.publisher.publish(f"display2mqtt/bench/idle{number}/cmd/text", "0000")
     time.sleep(2)
     for pty in idle + busy:
         pty.drain(0)

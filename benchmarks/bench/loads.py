@@ -57,8 +57,13 @@ def heavy_pages() -> list[tuple[str, str]]:
     work = "v.list | map('abs') | sort | sum"
     lines = [[{"template": f"{{{{ ({work}) % 10 }}}}"}] * 6] * 2
     pages = [{"page": f"p{number}", "when": f"({work}) > 0", "lines": lines} for number in range(32)]
-    values = [(VALUE_TOPIC, json.dumps({"list": list(range(first, first + 400))})) for first in range(10)]
-    return [message for page in pages for message in to_group("set_page", page)] + values * 3
+    lists = [(VALUE_TOPIC, json.dumps({"list": list(range(first, first + 400))})) for first in range(10)]
+    return [message for page in pages for message in to_group("set_page", page)] + lists * 3
+
+
+def values(size: int) -> list[tuple[str, str]]:
+    """Lists of as many numbers as fit, which differ only in the last."""
+    return [(VALUE_TOPIC, f"[{'0,' * (size // 2 - 2)}{last}]".ljust(size)) for last in range(10)]
 
 
 def own_fonts() -> list[tuple[str, str]]:
@@ -91,6 +96,8 @@ LOADS = [
     Load("1200 drawn characters to 20", lambda: to_group("text", "한국어 " * 300)),
     Load("1201 drawn characters to 20", lambda: to_group("text", "한국어 " * 300 + "한")),
     Load("32 heavy pages and their values to 20", heavy_pages, gap_s=0.1),
+    Load("values of 32 KiB to 20", lambda: values(32 * 1024), gap_s=0.1),
+    Load("values just above 32 KiB to 20", lambda: values(32 * 1024 + 1), gap_s=0.1),
     Load("drafts of a PNG of 4096 x 4096", drafts),
     Load("40 different fonts of 1.5 MB", own_fonts, gap_s=0.05),
     Load("those fonts, 8 MB of text and the drafts", everything, gap_s=0.05),

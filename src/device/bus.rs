@@ -212,6 +212,11 @@ impl Bus {
         devices.chain(self.line.next_timeout()).chain(link).chain(awaits_silence.then(|| self.line.free_at())).min()
     }
 
+    /// Whether the next [`poll_transmit`](Self::poll_transmit) may run templates.
+    pub fn has_pages_due(&self, now: Instant) -> bool {
+        self.devices.iter().any(|device| device.screen.has_pages_due(now))
+    }
+
     pub fn poll_event(&mut self) -> Option<(String, BusEvent)> {
         let of_device = |device: &mut Device| Some((device.events.pop_front()?, device.name.clone()));
         self.events.pop_front().or_else(|| {

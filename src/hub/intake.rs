@@ -70,7 +70,7 @@ impl Hub {
                 let entry = self.0.ledger.borrow().get(ticket).and_then(|raw| self.entry_of(raw));
                 self.offload(move || payload.prepare(entry)).await;
             }
-            self.0.turns.wait().await;
+            self.await_turn().await;
             self.admit_waiting(&device, ticket);
             self.deliver();
         }

@@ -161,6 +161,11 @@ impl Hub {
         Listener { _callback: callback }
     }
 
+    /// For work that many devices may want done at the same moment, so that the ports are served in between.
+    pub async fn await_turn(&self) {
+        self.0.turns.wait().await;
+    }
+
     /// Gives a device's pages their newest values.
     pub fn set_values(&self, device: &str, values: Values) {
         self.with_device(device, |device| device.screen().set_values(values));

@@ -264,8 +264,13 @@ impl PortTask {
         let deadline = self.port.bus.borrow().next_timeout(stepped_at);
         tokio::select! {
             biased;
-            () = self.port.wake.notified() => Ok(()),
-            slept = self.timer.sleep_until(deadline) => slept,
+            () = self.port.wake.notified() => {}
+            slept = self.timer.sleep_until(deadline) => slept?,
         }
+        // One value, or the clock, can have the pages of many ports rendered at once.
+        if self.port.bus.borrow().has_pages_due(Instant::now()) {
+            self.hub.await_turn().await;
+        }
+        Ok(())
     }
 }

@@ -10,7 +10,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::ledger::Ledger;
-use super::{Event, Hub, Listener, RawCommand, Report, Status};
+use super::port_task::Port;
+use super::{DeviceView, Event, Hub, Listener, RawCommand, Report, Status};
 use crate::config::{self, Config};
 use crate::protocol::{Code, SharedPayload};
 use crate::store::State;
@@ -26,15 +27,21 @@ struct Rig {
 
 /// Five font cards and a `caption`, each on a port of its own.
 fn run(test: impl AsyncFnOnce(Rig)) {
+    let cards = CARDS.map(|name| (name, "fontcard"));
+    run_with(&[&cards[..], &[("caption", "ql62")]].concat(), "", test);
+}
+
+/// Devices by name and type, which all have these keys.
+fn run_with(devices: &[(&str, &str)], keys: &str, test: impl AsyncFnOnce(Rig)) {
     let dir = tempfile::tempdir().unwrap();
     let folder = dir.path().display();
     let mut text = format!("[agent]\nstate_dir = '{folder}/state'\nruntime_dir = '{folder}/run'\n");
     let mut sockets = Vec::new();
-    for (name, kind) in CARDS.map(|name| (name, "fontcard")).into_iter().chain([("caption", "ql62")]) {
+    for (name, kind) in devices {
         sockets.push(UdpSocket::bind("127.0.0.1:0").unwrap());
         let address = sockets.last().unwrap().local_addr().unwrap();
         text += &format!("[ports.{name}]\nendpoint = 'udp://{address}'\ntimeout_ms = 60000\n");
-        text += &format!("[devices.{name}]\ntype = '{kind}'\nport = '{name}'\n");
+        text += &format!("[devices.{name}]\ntype = '{kind}'\nport = '{name}'\n{keys}\n");
     }
     let config = config::from_toml(&text).unwrap();
     let running = async {
@@ -110,6 +117,30 @@ fn a_large_payload_holds_up_only_the_later_commands_of_its_own_device() {
         let results = rig.results.borrow();
         let of_a = Vec::from_iter(results.iter().filter(|report| report.device == "a").map(|report| &report.id));
         assert_eq!(json!([of_a, results[0].id]), json!([["large", "behind"], "beside"]));
+    });
+}
+
+#[test]
+fn one_value_for_the_pages_of_many_ports_leaves_room_between_them() {
+    let captions = ["c1", "c2", "c3", "c4", "c5"];
+    let keys = "values.v.topic = 'v'\npages.only.template = '{{ v }}'";
+    run_with(&captions.map(|name| (name, "ql62")), keys, async |rig| {
+        let shown = |text: &str| {
+            let shows = |view: &&DeviceView| view.state.get("showing").is_some_and(|showing| showing["text"] == text);
+            rig.hub.devices().iter().filter(shows).count()
+        };
+        rig.until(|_| shown("--") == captions.len()).await;
+        captions.iter().for_each(|name| rig.hub.set_values(name, [("v", "7")].into_iter().collect()));
+        let counts = RefCell::new(Vec::new());
+        rig.until(|rig| {
+            let is_due = |port: &&Rc<Port>| port.bus.borrow().has_pages_due(std::time::Instant::now());
+            counts.borrow_mut().push(rig.hub.0.ports.borrow().values().filter(is_due).count());
+            shown("7") == captions.len()
+        })
+        .await;
+        let mut counts = counts.take();
+        counts.dedup();
+        assert_eq!(counts, [5, 4, 3, 2, 1, 0]);
     });
 }
 

@@ -33,7 +33,7 @@ pub(super) struct Pages {
     turns: Vec<String>,
     current: Option<String>,
     /// Something has changed on which the turns or a rendering depend.
-    is_stale: bool,
+    pub is_stale: bool,
 }
 
 impl Pages {

@@ -27,6 +27,11 @@ impl Screen {
         !self.pages.is_empty()
     }
 
+    pub fn has_pages_due(&self, now: Instant) -> bool {
+        let turn_end = self.turn_ends_at().filter(|_| self.front.reading.is_complete && !self.has_notice());
+        !self.pages.is_empty() && (self.pages.is_stale || self.pages.times().chain(turn_end).any(|time| time <= now))
+    }
+
     /// Ends lifetimes and turns, and brings the page in front up to date with the values and the time.
     pub(super) fn advance_pages(&mut self, moment: Moment) {
         if self.pages.is_empty() {

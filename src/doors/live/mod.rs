@@ -17,6 +17,7 @@ use crate::broker::Session;
 use crate::config::Config;
 use crate::hub::{Event, Hub, Listener, calling};
 use sign::Sign;
+use values::Parser;
 
 /// The hub's note of the devices whose standing text came from a template. Without it, the last
 /// numbers would stand for ever once the template has left the config.
@@ -34,6 +35,7 @@ impl Door for LiveDoor {
         let signs = Rc::new_cyclic(|this: &Weak<Signs>| Signs {
             hub: shared.hub.clone(),
             session: shared.broker(&config.mqtt).0,
+            parser: Parser::default(),
             by_device: Default::default(),
             _listener: shared.hub.listen(calling(this, Signs::hub_event)),
         });
@@ -68,6 +70,7 @@ impl Door for LiveDoor {
 struct Signs {
     hub: Hub,
     session: Session,
+    parser: Parser,
     by_device: RefCell<BTreeMap<String, Sign>>,
     _listener: Listener,
 }
@@ -86,7 +89,7 @@ impl Signs {
         for view in self.hub.devices() {
             let sign = match former.remove(&view.name) {
                 Some(sign) if sign.config == view.config => Some(sign),
-                former => Sign::start(&self.hub, &self.session, &view, former.as_ref()),
+                former => Sign::start(&self.hub, &self.session, &self.parser, &view, former.as_ref()),
             };
             if view.config.live.as_ref().is_some_and(|live| live.template.is_some()) {
                 noted.insert(view.name.clone());

@@ -8,7 +8,7 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, sleep_until};
 
-use super::values::{self, Published, ValueStore};
+use super::values::{self, Parser, Published, ValueStore};
 use super::writer::Writer;
 use crate::broker::client::{Message, Qos};
 use crate::broker::{Session, Subscription};
@@ -41,10 +41,16 @@ struct Source {
 
 impl Sign {
     /// None for a device with neither.
-    pub fn start(hub: &Hub, session: &Session, view: &DeviceView, former: Option<&Sign>) -> Option<Sign> {
+    pub fn start(
+        hub: &Hub,
+        session: &Session,
+        parser: &Parser,
+        view: &DeviceView,
+        former: Option<&Sign>,
+    ) -> Option<Sign> {
         let live = view.config.live.as_ref()?;
         let template = live.compile().inspect_err(|error| tracing::error!("device {}: {error}", view.name));
-        let mut values = ValueStore::new(&live.values);
+        let mut values = ValueStore::new(&live.values, parser.clone());
         if let Some(former) = former {
             values.inherit(&former.source.values.borrow());
         }
@@ -147,7 +153,8 @@ impl Source {
             }
             self.pass_on_values();
             if !self.is_stopping.get() {
-                writer.await_turn().await;
+                writer.await_result().await;
+                self.hub.await_turn().await;
             }
             self.show(&mut writer);
             if !self.is_stopping.get() {

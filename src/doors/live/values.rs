@@ -1,6 +1,8 @@
 //! The newest payload of each binding, and until when it may be shown. Time is passed in.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 use std::time::Instant;
 
 use crate::broker::client::Message;
@@ -29,14 +31,27 @@ pub(super) enum Published {
     Earlier,
 }
 
+/// Remembers the last payload, so that one for many devices is parsed and held once.
+#[derive(Clone, Default)]
+pub(super) struct Parser(Rc<RefCell<Option<(String, Payload)>>>);
+
+impl Parser {
+    fn parse(&self, text: &str) -> Payload {
+        let mut last = self.0.borrow_mut();
+        last.take_if(|(last_text, _)| last_text != text);
+        last.get_or_insert_with(|| (text.into(), text.into())).1.clone()
+    }
+}
+
 pub(super) struct ValueStore {
+    parser: Parser,
     bindings: BTreeMap<String, Binding>,
     held: BTreeMap<String, Held>,
 }
 
 impl ValueStore {
-    pub fn new(bindings: &BTreeMap<String, Binding>) -> Self {
-        ValueStore { bindings: bindings.clone(), held: BTreeMap::new() }
+    pub fn new(bindings: &BTreeMap<String, Binding>, parser: Parser) -> Self {
+        ValueStore { parser, bindings: bindings.clone(), held: BTreeMap::new() }
     }
 
     /// Takes over the values whose bindings are the same, with their ages.
@@ -49,7 +64,7 @@ impl ValueStore {
     /// can be shown.
     pub fn receive(&mut self, name: &str, payload: Option<&str>, published: Published) -> bool {
         let Some(binding) = self.bindings.get(name) else { return false };
-        let payload = Payload::from(payload.unwrap_or_default());
+        let payload = self.parser.parse(payload.unwrap_or_default());
         if !payload.matches(&binding.matching) {
             return false;
         }
@@ -118,7 +133,7 @@ mod tests {
         let bind = |&(name, limit): &(&str, Option<u32>)| {
             (name.into(), Binding { stale_after: limit.map(|limit| limit * SECOND), ..Binding::default() })
         };
-        ValueStore::new(&limits.iter().map(bind).collect())
+        ValueStore::new(&limits.iter().map(bind).collect(), Parser::default())
     }
 
     fn shown(template: &str, values: &mut ValueStore, now: Instant) -> String {
@@ -131,7 +146,10 @@ mod tests {
 
     /// The value `a`, which goes stale after 10 s.
     fn bound_as(binding: Binding) -> ValueStore {
-        ValueStore::new(&[("a".into(), Binding { stale_after: Some(10 * SECOND), ..binding })].into())
+        ValueStore::new(
+            &[("a".into(), Binding { stale_after: Some(10 * SECOND), ..binding })].into(),
+            Parser::default(),
+        )
     }
 
     #[test]
@@ -194,6 +212,16 @@ mod tests {
         values.receive("a", Some("1"), Published::At(start));
         assert!(!values.receive("a", Some("1"), Published::At(start + 9 * SECOND)));
         assert_eq!(values.next_expiry(), Some(start + 19 * SECOND));
+    }
+
+    #[test]
+    fn payloads_that_read_differently_are_a_change() {
+        let mut values = bound(&[("a", None)]);
+        let payloads = ["1", "1.0", "1.00", "true", "[1]", "[1, 2]", "[[1], 2]", "[[1, 2]]", "[12]", r#"{"x": 1}"#];
+        for payload in payloads.into_iter().chain([r#"{"y": 1}"#, r#"{"y": "unknown"}"#, r#"{"y": null}"#]) {
+            assert!(values.receive("a", Some(payload), Published::Earlier), "{payload}");
+        }
+        assert!(!values.receive("a", Some(r#"{ "y":null }"#), Published::Earlier));
     }
 
     #[test]

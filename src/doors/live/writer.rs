@@ -72,7 +72,7 @@ impl Writer {
     }
 
     /// Where a newer command doesn't replace a queued one, renderings would pile up ever older.
-    pub async fn await_turn(&mut self) {
+    pub async fn await_result(&mut self) {
         while !self.coalesces && self.under_way.is_some() {
             self.follow_result().await;
         }

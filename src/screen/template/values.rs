@@ -1,6 +1,7 @@
 //! The payloads that templates read, parsed once.
 
 use std::collections::BTreeMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use minijinja::Value;
@@ -45,6 +46,8 @@ pub struct Payload {
     value: Value,
     /// With the words for "no value" still in it, for a template that asks for one by name.
     verbatim: Value,
+    /// Of both. Each device compares its values again and again, which must not take longer for a large one.
+    digest: u64,
 }
 
 impl From<&str> for Payload {
@@ -54,11 +57,18 @@ impl From<&str> for Payload {
         let start = || text.chars().filter(|c| !c.is_whitespace()).take(2).collect::<String>();
         let is_text = || !matches!(start().as_str(), "{\"" | "[{") && !text.is_empty();
         let verbatim = json::parse(text).or_else(|| is_text().then(|| text.into())).unwrap_or_default();
-        Payload { value: map_scalars(verbatim.clone(), &scalar::unless_no_value), verbatim }
+        Payload::new(map_scalars(verbatim.clone(), &scalar::unless_no_value), verbatim)
     }
 }
 
 impl Payload {
+    fn new(value: Value, verbatim: Value) -> Self {
+        let mut hasher = DefaultHasher::new();
+        hash_as_shown(&value, &mut hasher);
+        hash_as_shown(&verbatim, &mut hasher);
+        Payload { value, verbatim, digest: hasher.finish() }
+    }
+
     /// Whether it says nothing at all, not even that there is no value.
     pub fn is_empty(&self) -> bool {
         self.verbatim.is_undefined()
@@ -79,7 +89,7 @@ impl Payload {
                 value
             }
         };
-        if missing.is_empty() { self } else { Payload { value: map_scalars(strip(self.value), &strip), ..self } }
+        if missing.is_empty() { self } else { Payload::new(map_scalars(strip(self.value), &strip), self.verbatim) }
     }
 
     /// Whether it has all of these fields with these values. A nested table is matched the same way.
@@ -102,7 +112,7 @@ impl Payload {
         }
         let verbatim = merge(self.verbatim.clone(), &older.verbatim);
         match limits::weight(&verbatim, MOST_MERGED_BYTES) {
-            Some(_) => Payload { value: merge(self.value, &older.value), verbatim },
+            Some(_) => Payload::new(merge(self.value, &older.value), verbatim),
             None => self,
         }
     }
@@ -118,19 +128,21 @@ fn has_fields(object: &Value, pattern: &serde_json::Map<String, serde_json::Valu
 
 impl PartialEq for Payload {
     fn eq(&self, other: &Self) -> bool {
-        shows_the_same(&self.value, &other.value) && shows_the_same(&self.verbatim, &other.verbatim)
+        self.digest == other.digest
     }
 }
 
 /// To MiniJinja, `1`, `1.0` and `true` are all equal.
-fn shows_the_same(own: &Value, other: &Value) -> bool {
-    let form = |value: &Value| (value.kind(), value.is_integer(), value.is_safe(), value.len());
-    form(own) == form(other)
-        && match own.kind() {
-            ValueKind::Map => fields(own).zip(fields(other)).all(|(a, b)| a.0 == b.0 && shows_the_same(&a.1, &b.1)),
-            ValueKind::Seq => items(own).zip(items(other)).all(|(a, b)| shows_the_same(&a, &b)),
-            _ => own.is_undefined() || (own == other && own.to_string() == other.to_string()),
-        }
+fn hash_as_shown(value: &Value, hasher: &mut DefaultHasher) {
+    (value.kind() as u8, value.is_integer(), value.is_safe(), value.len()).hash(hasher);
+    match value.kind() {
+        ValueKind::Map => fields(value).for_each(|(name, field)| {
+            hash_as_shown(&name, hasher);
+            hash_as_shown(&field, hasher);
+        }),
+        ValueKind::Seq => items(value).for_each(|item| hash_as_shown(&item, hasher)),
+        _ => value.to_string().hash(hasher),
+    }
 }
 
 /// `42`, `42.0` and `"42"` are alike, but `0` and `false` are not.
