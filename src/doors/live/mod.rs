@@ -1,5 +1,6 @@
 //! Values that arrive on other topics, for a device's pages and its template.
 
+mod parser;
 mod sign;
 mod values;
 mod writer;
@@ -16,8 +17,8 @@ use super::{Door, Shared};
 use crate::broker::Session;
 use crate::config::Config;
 use crate::hub::{Event, Hub, Listener, calling};
+use parser::Parser;
 use sign::Sign;
-use values::Parser;
 
 /// The hub's note of the devices whose standing text came from a template. Without it, the last
 /// numbers would stand for ever once the template has left the config.

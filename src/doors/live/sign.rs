@@ -8,7 +8,8 @@ use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, sleep_until};
 
-use super::values::{self, Parser, Published, ValueStore};
+use super::parser::Parser;
+use super::values::{self, Published, ValueStore};
 use super::writer::Writer;
 use crate::broker::client::{Message, Qos};
 use crate::broker::{Session, Subscription};

@@ -1,10 +1,9 @@
 //! The newest payload of each binding, and until when it may be shown. Time is passed in.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::time::Instant;
 
+use super::parser::Parser;
 use crate::broker::client::Message;
 use crate::config::Binding;
 use crate::screen::template::{Payload, Values};
@@ -31,18 +30,6 @@ pub(super) enum Published {
     Earlier,
 }
 
-/// Remembers the last payload, so that one for many devices is parsed and held once.
-#[derive(Clone, Default)]
-pub(super) struct Parser(Rc<RefCell<Option<(String, Payload)>>>);
-
-impl Parser {
-    fn parse(&self, text: &str) -> Payload {
-        let mut last = self.0.borrow_mut();
-        last.take_if(|(last_text, _)| last_text != text);
-        last.get_or_insert_with(|| (text.into(), text.into())).1.clone()
-    }
-}
-
 pub(super) struct ValueStore {
     parser: Parser,
     bindings: BTreeMap<String, Binding>,
@@ -64,17 +51,11 @@ impl ValueStore {
     /// can be shown.
     pub fn receive(&mut self, name: &str, payload: Option<&str>, published: Published) -> bool {
         let Some(binding) = self.bindings.get(name) else { return false };
-        let payload = self.parser.parse(payload.unwrap_or_default());
-        if !payload.matches(&binding.matching) {
-            return false;
-        }
         let held = self.held.get(name);
         // A new message must not revive the fields of a stale one.
         let is_current = |held: &&Held| !matches!(published, Published::At(time) if !held.is_fresh(time));
-        let payload = match (payload.without(&binding.missing), held.filter(is_current)) {
-            (partial, Some(held)) if binding.merge => partial.merged_over(&held.payload),
-            (whole, _) => whole,
-        };
+        let current = held.filter(is_current).map(|held| &held.payload);
+        let Some(payload) = self.parser.read(payload.unwrap_or_default(), binding, current) else { return false };
         let payload = Some(payload).filter(|payload| !payload.is_empty());
         let is_same = held.map(|held| &held.payload) == payload.as_ref();
         let (payload, stale_at) = match (binding.stale_after, published) {

@@ -89,7 +89,12 @@ impl Payload {
                 value
             }
         };
-        if missing.is_empty() { self } else { Payload::new(map_scalars(strip(self.value), &strip), self.verbatim) }
+        if missing.is_empty() {
+            return self;
+        }
+        let stripped = Payload::new(map_scalars(strip(self.value.clone()), &strip), self.verbatim.clone());
+        // The original is shared with other devices, and so takes no more memory.
+        if stripped == self { self } else { stripped }
     }
 
     /// Whether it has all of these fields with these values. A nested table is matched the same way.
