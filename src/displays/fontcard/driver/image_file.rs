@@ -36,26 +36,35 @@ pub fn open(file: &[u8]) -> Result<impl ImageDecoder, Error> {
     let needed = decoder.total_bytes() + pixels * working_bytes_per_pixel(file, format);
     if needed > MAX_MEMORY {
         let (needed, most) = (needed.div_ceil(1 << 20), MAX_MEMORY >> 20);
+        let advice = "Scale it down, or save it as a PNG of 8 bits or a baseline JPEG";
         let cost = format!("decoding it would take {needed} MiB, and the limit is {most}");
-        return Err(Error::invalid(format!("the image has {width}×{height} pixels; {cost}. Scale it down")));
+        return Err(Error::invalid(format!("the image has {width}×{height} pixels; {cost}. {advice}")));
     }
     Ok(decoder)
 }
 
 /// What a decoder holds beside the picture.
 fn working_bytes_per_pixel(file: &[u8], format: ImageFormat) -> u64 {
-    match format {
-        // All coefficients, which the scans refine one after another.
-        ImageFormat::Jpeg if is_progressive(file) => 6,
-        ImageFormat::WebP | ImageFormat::Gif => 4,
+    const ANIMATED: u8 = 0x02;
+    const ALPHA: u8 = 0x10;
+    match (format, file.get(12..21)) {
+        (ImageFormat::Jpeg, _) => coefficient_bytes_per_pixel(file).unwrap_or(0),
+        // A canvas, and a frame with its planes of colour and transparency.
+        (ImageFormat::WebP, Some([b'V', b'P', b'8', b'X', .., flags])) if flags & ANIMATED != 0 => 11,
+        (ImageFormat::WebP, Some([b'V', b'P', b'8', b'X', .., flags])) if flags & ALPHA != 0 => 7,
+        (ImageFormat::WebP, Some([b'V', b'P', b'8', b' ', ..])) => 2,
+        (ImageFormat::WebP | ImageFormat::Gif, _) => 4,
         _ => 0,
     }
 }
 
-fn is_progressive(jpeg: &[u8]) -> bool {
-    jpeg_places(jpeg.get(2..).unwrap_or_default())
-        .take_while(|rest| !rest.starts_with(&[0xFF, 0xDA]))
-        .any(|rest| rest.starts_with(&[0xFF, 0xC2]))
+/// The scans of a progressive JPEG refine all its coefficients, of which each sample has one of two bytes.
+fn coefficient_bytes_per_pixel(jpeg: &[u8]) -> Option<u64> {
+    let mut headers = jpeg_places(jpeg.get(2..)?).take_while(|rest| !rest.starts_with(&[0xFF, 0xDA]));
+    let (count, components) = headers.find(|rest| rest.starts_with(&[0xFF, 0xC2]))?.get(9..)?.split_first()?;
+    // Colour often has fewer samples than brightness, which has one for each pixel.
+    let samples = components.chunks_exact(3).take((*count).into()).map(|own| u64::from((own[1] >> 4) * (own[1] & 15)));
+    Some((2 * samples.clone().sum::<u64>()).div_ceil(samples.max()?.max(1)))
 }
 
 /// The picture the right way up; of an animation, its first frame.
@@ -150,4 +159,27 @@ fn jpeg_places(segments: &[u8]) -> impl Iterator<Item = &[u8]> {
         }
         _ => rest.get(1..),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_decoders_memory_follows_the_kind_of_file() {
+        // A frame header of ITU-T T.81, B.2.2, with each component's sampling factors.
+        let jpeg = |marker: u8, factors: &[u8]| {
+            let count = factors.len() as u8;
+            let components = factors.iter().flat_map(|factors| [1, *factors, 0]);
+            let file = [0xFF, 0xD8, 0xFF, marker, 0, 8 + 3 * count, 8, 0, 16, 0, 16, count].into_iter();
+            working_bytes_per_pixel(&Vec::from_iter(file.chain(components)), ImageFormat::Jpeg)
+        };
+        assert_eq!(jpeg(0xC0, &[0x11; 3]), 0);
+        assert_eq!([&[0x11][..], &[0x22, 0x11, 0x11], &[0x11; 3], &[0x11; 4]].map(|own| jpeg(0xC2, own)), [2, 3, 6, 8]);
+
+        let webp = |chunk: &[u8], flags: u8| {
+            working_bytes_per_pixel(&[b"RIFF....WEBP", chunk, b"....", &[flags]].concat(), ImageFormat::WebP)
+        };
+        assert_eq!([webp(b"VP8 ", 0x12), webp(b"VP8L", 0x2F), webp(b"VP8X", 0x10), webp(b"VP8X", 0x12)], [2, 4, 7, 11]);
+    }
 }
