@@ -18,8 +18,11 @@ PROBE_INTERVAL_S = 0.0025
 PERIOD_S = wire_time(FRAME_BYTES, BAUD) + CAPTION_PAUSE_S
 QUEUED_FRAMES = 900
 AFTERMATH_S = 2.5
+CARD_KEYS = f"groups = ['cards']\nvalues.v = {{ topic = '{VALUE_TOPIC}', merge = true, missing = ['-1'] }}"
 # Of all that the agent can write to, stacks included. An allocation beyond it ends the agent.
 MEMORY_CAP = 128 * 1024 * 1024
+# As in systemd/display2mqtt.service.
+SERVICE_VARIABLE = "MALLOC_MMAP_THRESHOLD_=1048576"
 
 
 def send(broker_port: int, page_port: int, messages: list[tuple[str, str]], gap_s: float) -> None:
@@ -73,8 +76,8 @@ def measure(rig: Rig, load: Load) -> str:
             tables += device_table(f"{kind}{number}", "ql62", f"{kind}{number}", "coalesce = false")
     for name in (f"card{number}" for number in range(load.cards)):
         tables += port_table(name, rig.simulator("fontcard", "--paced", "--resolution-ms", "100", name=name)[0])
-        tables += device_table(name, "fontcard", name, f"groups = ['cards']\nvalues.v.topic = '{VALUE_TOPIC}'")
-    rig.launcher = ["prlimit", f"--data={MEMORY_CAP}"]
+        tables += device_table(name, "fontcard", name, CARD_KEYS)
+    rig.launcher = ["env", SERVICE_VARIABLE, "prlimit", f"--data={MEMORY_CAP}"]
     agent = rig.agent("bench", tables)
     rig.wait_online()
     sender = multiprocessing.Process(target=send, args=(rig.port, page_port, load.messages(), load.gap_s))

@@ -96,6 +96,7 @@ LOADS = [
     Load("1200 drawn characters to 20", lambda: to_group("text", "한국어 " * 300)),
     Load("1201 drawn characters to 20", lambda: to_group("text", "한국어 " * 300 + "한")),
     Load("32 heavy pages and their values to 20", heavy_pages, gap_s=0.1),
+    Load("those pages in one burst", heavy_pages),
     Load("values of 32 KiB to 20", lambda: values(32 * 1024), gap_s=0.1),
     Load("values just above 32 KiB to 20", lambda: values(32 * 1024 + 1), gap_s=0.1),
     Load("drafts of a PNG of 4096 x 4096", drafts),

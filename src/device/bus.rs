@@ -9,7 +9,10 @@ use super::stuck_link::stuck_from;
 use super::{Device, DeviceEvent, Room, Traffic};
 use crate::config::{self, LineSettings};
 use crate::port::{Completion, Ending, Line, Offer, Turns};
-use crate::protocol::{Code, Error, Moment, Nature};
+use crate::protocol::{Code, Error, Moment, Nature, Standard};
+
+/// At one call, so that a queue of commands which need no frame doesn't hold up other ports. The rest are due at once.
+const MOST_TURNS: usize = 2;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum LinkState {
@@ -139,10 +142,10 @@ impl Bus {
     pub fn poll_transmit(&mut self, moment: Moment) -> Option<(Vec<u8>, Option<LineSettings>)> {
         let completion = self.line.handle_timeout(moment.now);
         self.complete(completion, moment);
-        loop {
+        for count in 0.. {
             self.devices.iter_mut().for_each(|device| device.handle_timeout(moment));
             // The choice waits until the line is free, so that the newest command still gets in.
-            if !self.may_send(moment.now) || self.line.free_at() > moment.now {
+            if count == MOST_TURNS || !self.may_send(moment.now) || self.line.free_at() > moment.now {
                 break;
             }
             let offers: Vec<_> = self.devices.iter().map(|device| device.offer(moment.now)).collect();
@@ -214,7 +217,8 @@ impl Bus {
 
     /// Whether the next [`poll_transmit`](Self::poll_transmit) may run templates.
     pub fn has_pages_due(&self, now: Instant) -> bool {
-        self.devices.iter().any(|device| device.screen.has_pages_due(now))
+        let has_new_page = |device: &Device| device.queue.iter().any(|queued| queued.checked.is(Standard::SetPage));
+        self.devices.iter().any(|device| device.screen.has_pages_due(now) || has_new_page(device))
     }
 
     pub fn poll_event(&mut self) -> Option<(String, BusEvent)> {

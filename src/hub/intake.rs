@@ -13,8 +13,9 @@ use crate::schema::{excerpt, nearest};
 
 /// How long the commands of one message may be checked before the ports get a turn.
 const SLICE: Duration = Duration::from_micros(500);
-/// Beyond this many for a device, they are checked at once. A flood then slows its sender, and doesn't pile up.
-const SHORT_BACKLOG: usize = 8;
+/// Beyond this many for a device, they are checked at once. A flood then slows its sender, and doesn't pile up. All
+/// the pages and notices that a device holds can come in one burst.
+const SHORT_BACKLOG: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Intake {
