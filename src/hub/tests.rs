@@ -126,7 +126,8 @@ fn one_value_for_the_pages_of_many_ports_leaves_room_between_them() {
     let keys = "values.v.topic = 'v'\npages.only.template = '{{ v }}'";
     run_with(&captions.map(|name| (name, "ql62")), keys, async |rig| {
         let shown = |text: &str| {
-            let shows = |view: &&DeviceView| view.state.get("showing").is_some_and(|showing| showing["text"] == text);
+            let shows =
+                |view: &&DeviceView| view.state.get("showing").is_some_and(|showing| showing["lines"][0] == text);
             rig.hub.devices().iter().filter(shows).count()
         };
         rig.until(|_| shown("--") == captions.len()).await;

@@ -85,6 +85,11 @@ impl Error {
         Error::new(Code::TooLong, format!("{what} has {length} {unit}; the limit is {limit}"))
     }
 
+    /// For text, whose length on the wire isn't that of its payload.
+    pub fn too_long_encoded(what: &str, bytes: usize, limit: usize) -> Self {
+        Error::too_long(what, bytes, limit, "bytes in the display's encoding")
+    }
+
     /// The device's refusal, by its number and what the manual says that means.
     pub fn device(number: u32, meaning: &str) -> Self {
         let message = format!("the device answered with error {number}: {meaning}");

@@ -145,7 +145,7 @@ fn scroll(lines: &[Vec<Field>], geometry: &Geometry) -> Result<Layout, Error> {
     match geometry.rules.full_width {
         _ if bytes <= max_bytes => {}
         true => return Err(Error::too_long("text", bytes / 2, max_bytes / 2, "characters")),
-        false => return Err(Error::too_long("the text", bytes, max_bytes, "bytes")),
+        false => return Err(Error::too_long_encoded("the text", bytes, max_bytes)),
     }
     let mut layout = text.still(vec![Row { pieces, cut: Cut::Words, is_continued: false }], Fit::Scrolling);
     layout.shown.reading_time = Duration::from_secs_f64(f64::from(width + distance) / speed * SCROLL_MARGIN);

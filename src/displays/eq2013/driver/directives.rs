@@ -150,7 +150,7 @@ impl Directives {
             body.extend(if text.is_empty() { b" ".into() } else { text });
         }
         if text_bytes > MOST_TEXT_BYTES {
-            return Err(Error::too_long("text", text_bytes, MOST_TEXT_BYTES, "bytes"));
+            return Err(Error::too_long_encoded("text", text_bytes, MOST_TEXT_BYTES));
         }
         body.extend(self.flash.map(|flash| format!("%ZF{}", flash as u8 + 1)).unwrap_or_default().bytes());
         Ok(body)

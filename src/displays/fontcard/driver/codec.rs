@@ -98,7 +98,7 @@ impl<const LIMIT: usize, const LEAST: usize> BinWrite for Counted<LIMIT, LEAST> 
 pub fn check_length(what: &str, bytes: &[u8], limit: usize) -> Result<(), Error> {
     match bytes.len() {
         0 => Err(Error::invalid(format!("{what} can't be empty"))),
-        length if length > limit => Err(Error::too_long(what, length, limit, "bytes")),
+        length if length > limit => Err(Error::too_long_encoded(what, length, limit)),
         _ => Ok(()),
     }
 }

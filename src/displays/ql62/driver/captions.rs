@@ -289,7 +289,7 @@ fn within(cx: &Cx<Ql62>, text: Vec<u8>, most: usize) -> Result<Vec<u8>, Error> {
     match cx.driver().settings.ascii {
         _ if text.len() <= most => Ok(text),
         Ascii::Full => Err(Error::too_long("text", text.len() / 2, most / 2, "characters")),
-        Ascii::Half => Err(Error::too_long("text", text.len(), most, "bytes")),
+        Ascii::Half => Err(Error::too_long_encoded("text", text.len(), most)),
     }
 }
 

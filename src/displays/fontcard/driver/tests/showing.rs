@@ -49,7 +49,10 @@ fn text_past_1200_bytes_is_too_long_and_changes_nothing() {
         let run = card.run("text", json!({"text": "啊".repeat(601), "scroll": scrolls}).to_string().as_bytes());
         assert!(run.exchanges.is_empty());
         let error = run.outcome.unwrap_err();
-        assert_eq!((error.code, &*error.message), (Code::TooLong, "the text has 1202 bytes; the limit is 1200"));
+        assert_eq!(
+            (error.code, &*error.message),
+            (Code::TooLong, "the text has 1202 bytes in the display's encoding; the limit is 1200")
+        );
     }
     scroll(&mut card, &"啊".repeat(600));
 }
