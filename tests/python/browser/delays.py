@@ -47,6 +47,8 @@ def work_on_while_drafts_are_slow(page: Page) -> None:
 def see_that_a_preview_is_late(page: Page) -> None:
     lcd = card(page, "lcd")
     preview = lcd.get_by_role("img", name="Preview of")
+    # A picture that is out of view isn't fetched.
+    preview.scroll_into_view_if_needed()
     expect(preview).to_have_css("opacity", "1")
     page.route("**/lcd/preview.png", lambda route: route.fulfill(status=504))
     ask_the_test(deliver=["lcd", "text", {"text": "Changed"}])
