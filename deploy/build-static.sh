@@ -31,7 +31,7 @@ package() {
     local root=$out/$name
     rm -rf "$root"
     install -Dm755 -t "$root" "$target_dir/${RUST_TARGET[$1]}/dist/display2mqtt"
-    cp -r --no-preserve=mode README*.md CHANGELOG.md LICENSE-* config.example.toml docs systemd "$root"
+    cp -r --no-preserve=mode ./*.md LICENSE-* config.example.toml blueprints docs systemd "$root"
     {
         cat deploy/debian/copyright
         printf '\n======== The C library musl\n\n'

@@ -16,7 +16,9 @@ use tracing_subscriber::registry::LookupSpan;
 
 /// `DISPLAY2MQTT_LOG` overrides the level. Dependencies stay silent, since they may log secrets.
 pub fn init(default: LevelFilter) {
-    let level = std::env::var("DISPLAY2MQTT_LOG").ok().and_then(|name| name.parse().ok()).unwrap_or(default);
+    // An empty name would be read as `error`.
+    let name = std::env::var("DISPLAY2MQTT_LOG").ok().filter(|name| !name.is_empty());
+    let level = name.and_then(|name| name.parse().ok()).unwrap_or(default);
     let lines = tracing_subscriber::fmt::layer()
         .log_internal_errors(false)
         .event_format(Lines { for_journal: is_journal() })

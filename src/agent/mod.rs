@@ -32,6 +32,9 @@ pub struct Agent {
 impl Agent {
     /// Waits neither for the broker nor for any port.
     pub async fn start(config: Config) -> anyhow::Result<Agent> {
+        if let Some(name) = std::env::var_os("TZ").filter(|_| jiff::tz::TimeZone::try_system().is_err()) {
+            tracing::warn!("TZ={} is no known time zone, so clocks, schedules and timers follow UTC", name.display());
+        }
         let hub = Hub::start(&config).await.map_err(anyhow::Error::msg)?;
         let doors = Doors::open(&hub, &config)?;
         Ok(Agent { config, hub, doors })

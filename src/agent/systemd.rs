@@ -1,12 +1,11 @@
 //! Readiness, the status line and the watchdog. They go to systemd, and to a container's health file.
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use sd_notify::NotifyState;
 use tokio::time::{Instant, sleep_until};
 
-use super::heartbeat;
+use super::heartbeat::Heartbeat;
 use crate::hub::{Health, Hub};
 
 const STATUS_INTERVAL: Duration = Duration::from_secs(5);
@@ -15,22 +14,22 @@ pub(super) struct Supervisor {
     /// None when nobody listens.
     interval: Option<Duration>,
     reported_at: Instant,
-    health_file: Option<PathBuf>,
+    heartbeat: Heartbeat,
 }
 
 impl Supervisor {
     pub fn new() -> Self {
         let by_watchdog = sd_notify::watchdog_enabled().map_or(STATUS_INTERVAL, |limit| limit / 4);
-        let health_file = std::env::var_os(heartbeat::VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from);
-        let is_watched = health_file.is_some() || std::env::var_os("NOTIFY_SOCKET").is_some();
+        let heartbeat = Heartbeat::from_environment();
+        let is_watched = heartbeat.is_wanted() || std::env::var_os("NOTIFY_SOCKET").is_some();
         let interval = is_watched.then(|| by_watchdog.min(STATUS_INTERVAL));
-        Supervisor { interval, reported_at: Instant::now(), health_file }
+        Supervisor { interval, reported_at: Instant::now(), heartbeat }
     }
 
     pub fn ready(&self, health: &Health) {
         let status = status_line(health);
         notify(&[NotifyState::Ready, NotifyState::Status(&status)]);
-        self.health_file.iter().for_each(|file| heartbeat::write(file, &status));
+        self.heartbeat.write(&status);
     }
 
     pub fn reloading(&self) {
@@ -40,6 +39,7 @@ impl Supervisor {
 
     pub fn stopping(&self) {
         notify(&[NotifyState::Stopping]);
+        self.heartbeat.end();
     }
 
     pub async fn due(&self) {
@@ -55,7 +55,7 @@ impl Supervisor {
         notify(&[NotifyState::Status(&status)]);
         if is_moving {
             notify(&[NotifyState::Watchdog]);
-            self.health_file.iter().for_each(|file| heartbeat::write(file, &status));
+            self.heartbeat.write(&status);
         }
     }
 }
@@ -70,10 +70,11 @@ fn status_line(health: &Health) -> String {
     let online = health.devices.values().filter(|device| device.online == Some(true)).count();
     let open = health.ports.values().filter(|port| port.state == "open").count();
     format!(
-        "broker {}, {open} of {} ports open, {online} of {} devices online{}",
+        "broker {}, {open} of {} ports open, {online} of {} devices online{}{}",
         if health.mqtt.connected { "connected" } else { "not connected" },
         health.ports.len(),
         health.devices.len(),
         if health.config_error.is_some() { ", reload refused" } else { "" },
+        if health.storage_error.is_some() { ", can't store its state" } else { "" },
     )
 }

@@ -72,6 +72,8 @@ impl AdminFile {
             draft.persist(path)?;
             std::fs::File::open(folder)?.sync_all()
         };
-        write().map_err(|error| EditError::Failed(format!("can't write {}: {error}", path.display())))
+        let advice = "its folder must belong to the agent's user, and have room";
+        write()
+            .map_err(|error| EditError::Failed(format!("can't write {}: {}; {advice}", path.display(), error.kind())))
     }
 }

@@ -20,10 +20,16 @@ fn health_passes_only_while_the_agent_reports() {
         if output.status.success() { Ok(text) } else { Err(text) }
     };
     let age = || File::open(&file).unwrap().set_modified(SystemTime::now() - Duration::from_secs(31)).unwrap();
-    assert!(health().unwrap_err().contains("no agent has written"));
+    assert!(health().unwrap_err().contains("no running agent has written"));
 
-    let mut agent =
-        Process::spawn(binary().args(["run", "--config"]).arg(&config).env("DISPLAY2MQTT_HEALTH_FILE", &file));
+    let start = || {
+        let variables = [("DISPLAY2MQTT_LOG", ""), ("TZ", "Europe/Berlinn")];
+        Process::spawn(
+            binary().args(["run", "--config"]).arg(&config).env("DISPLAY2MQTT_HEALTH_FILE", &file).envs(variables),
+        )
+    };
+    let mut agent = start();
+    agent.logged("TZ=Europe/Berlinn is no known time zone");
     let status = "broker not connected, 0 of 0 ports open, 0 of 0 devices online\n";
     eventually("a first report", || health().ok().filter(|text| text == status));
     age();
@@ -32,4 +38,9 @@ fn health_passes_only_while_the_agent_reports() {
     agent.kill();
     age();
     assert!(health().unwrap_err().contains("stuck or has ended"));
+
+    let mut agent = start();
+    eventually("the successor's report", || health().ok());
+    assert!(agent.terminate().success());
+    assert!(health().unwrap_err().contains("no running agent"));
 }

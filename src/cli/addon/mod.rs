@@ -93,9 +93,28 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 
 fn read_options(file: &Path) -> anyhow::Result<Options> {
     let read = || anyhow::Ok(serde_json::from_slice::<Options>(&fs::read(file)?)?);
-    let options = read().with_context(|| format!("can't read the add-on's options in {}", file.display()))?;
+    let mut options = read().with_context(|| format!("can't read the add-on's options in {}", file.display()))?;
     anyhow::ensure!(!options.agent_id.is_empty(), "the option agent_id is missing");
+    options.mqtt_url = options.mqtt_url.trim().into();
+    check_options(&options)?;
     Ok(options)
+}
+
+/// `run` would find the same faults, but name variables that the user has never seen.
+fn check_options(options: &Options) -> anyhow::Result<()> {
+    let keys = [
+        ("agent.id", &options.agent_id),
+        ("mqtt.url", &options.mqtt_url),
+        ("mqtt.username", &options.mqtt_username),
+        ("mqtt.password", &options.mqtt_password),
+    ];
+    let given = keys.iter().filter(|(_, value)| !value.is_empty());
+    let text: String = given.map(|(key, value)| format!("{key} = {}\n", toml::Value::from(value.as_str()))).collect();
+    let Err(problems) = config::from_toml(&text) else { return Ok(()) };
+    let first = problems.to_string().lines().next().unwrap_or_default().replace("password_file", "password");
+    let complaint = first.split_once(": ").map_or(&*first, |(_place, complaint)| complaint).to_owned();
+    let complaint = keys.iter().fold(complaint, |text, (key, _)| text.replace(key, &key.replace('.', "_")));
+    anyhow::bail!("the option {complaint}")
 }
 
 /// The page's file is named after the agent. The add-on is alone in its folder, so such a file is its own under any name.

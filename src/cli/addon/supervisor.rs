@@ -8,6 +8,7 @@ use anyhow::Context;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use crate::agent::heartbeat::Heartbeat;
 use crate::schema::excerpt;
 
 pub const TOKEN_VARIABLE: &str = "SUPERVISOR_TOKEN";
@@ -54,8 +55,9 @@ impl<'a> Supervisor<'a> {
 
     /// Waits without limit, since the broker's add-on may still be starting, or not be installed yet.
     pub fn await_broker(&self) -> Broker {
-        let mut last_cause = String::new();
+        let (mut last_cause, heartbeat) = (String::new(), Heartbeat::from_environment());
         loop {
+            heartbeat.write("waiting for a broker");
             let cause = match self.get("/services/mqtt") {
                 Ok(broker) => return broker,
                 Err(error) => format!("{error:#}"),

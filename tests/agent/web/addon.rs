@@ -58,7 +58,7 @@ impl Home {
         std::fs::write(self.dir.path().join("options.json"), options.to_string()).unwrap();
         let [supervisor, listen] = [&self.front, &self.direct].map(|side| format!("127.0.0.1:{}", side.port));
         let mut command = binary();
-        command.current_dir(&self.dir).env("SUPERVISOR_TOKEN", token);
+        command.current_dir(&self.dir).env("SUPERVISOR_TOKEN", token).env("DISPLAY2MQTT_HEALTH_FILE", "health");
         command.args(["addon", "--data", ".", "--config", "config.toml", "--ingress-from", "127.0.0.2"]);
         Process::spawn(command.args(["--supervisor", &supervisor, "--listen", &listen]))
     }
@@ -70,7 +70,9 @@ fn a_sign_is_added_in_the_panel_and_outlasts_a_new_agent_id() {
     let mut home = Home::new();
     let mut addon = home.start_addon(json!({"agent_id": "home"}), "supervisor-token");
     addon.logged("Service not enabled");
+    assert!(binary().args(["health", "--file"]).arg(home.dir.path().join("health")).status().unwrap().success());
     home.register_broker();
+    addon.logged("connected to the broker");
     let client = home.client();
     client.until("display2mqtt/home/availability", |state| state == "online");
 
@@ -121,7 +123,10 @@ fn the_log_names_what_keeps_the_addon_from_starting() {
     for (options, cause) in [
         (json!({}), "agent_id is missing"),
         (json!({"agent_id": 7}), "can't read the add-on's options"),
-        (json!({"agent_id": "home", "mqtt_url": "http://127.0.0.1"}), "mqtt.url"),
+        (json!({"agent_id": "home", "mqtt_url": "http://127.0.0.1"}), "the option mqtt_url must"),
+        (json!({"agent_id": "home", "mqtt_url": "mqtt://u:p@127.0.0.1"}), "mqtt_username and mqtt_password"),
+        (json!({"agent_id": "home", "mqtt_password": PASSWORD}), "the option mqtt_username is missing"),
+        (json!({"agent_id": "group"}), "the option agent_id"),
     ] {
         let mut addon = home.start_addon(options, "supervisor-token");
         addon.logged(cause);
