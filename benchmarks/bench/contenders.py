@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-from .rig import CAPTION_PAUSE_S, Pty, Rig, device_table, peak_rss_mib, port_table, wait_for, wire_time
+from .rig import CAPTION_PAUSE_S, Pty, Rig, describe_memory, device_table, port_table, wait_for, wire_time
 
 PEERS = Path(__file__).parent.parent / "peers"
 BAUD = 115200
@@ -93,7 +93,7 @@ def latency(rig: Rig) -> Iterator[str]:
             median, p99 = statistics.median(times), statistics.quantiles(times, n=100)[98]
             yield f"QoS {qos}, {name}: median {median:.3f} ms ({median / floor:.2f} x the floor), p99 {p99:.3f} ms"
     for contender in contenders:
-        yield f"{contender.name}: peak RSS {peak_rss_mib(contender.pid):.1f} MiB with one device"
+        yield f"{contender.name}: {describe_memory(contender.pid)}"
 
 
 def burst(rig: Rig) -> Iterator[str]:

@@ -188,9 +188,18 @@ class Rig(ExitStack):
         return sorted(times().values())
 
 
-def peak_rss_mib(pid: int) -> float:
-    line = next(line for line in Path(f"/proc/{pid}/status").read_text().splitlines() if line.startswith("VmHWM"))
+def memory_mib(pid: int, field: str) -> float:
+    line = next(line for line in Path(f"/proc/{pid}/status").read_text().splitlines() if line.startswith(f"{field}:"))
     return int(line.split()[1]) / 1024
+
+
+def peak_rss_mib(pid: int) -> float:
+    return memory_mib(pid, "VmHWM")
+
+
+def describe_memory(pid: int) -> str:
+    """Most of the RSS is pages of files, which the kernel shares and can drop."""
+    return f"peak RSS {peak_rss_mib(pid):.1f} MiB, with {memory_mib(pid, 'RssAnon'):.1f} MiB of heap and stacks now"
 
 
 def cpu_percent(pid: int, during: Callable[[], object]) -> float:

@@ -13,9 +13,9 @@ from .rig import (
     CAPTION_PAUSE_S,
     Rig,
     cpu_percent,
+    describe_memory,
     device_table,
     lone_caption,
-    peak_rss_mib,
     port_table,
     wait_for,
     wire_time,
@@ -53,7 +53,7 @@ def idle(rig: Rig) -> Iterator[str]:
     show_on_all(rig)
     time.sleep(5)
     yield f"CPU over a minute: {cpu_percent(agent.pid, lambda: time.sleep(60)):.3f}% of a core"
-    yield f"peak RSS: {peak_rss_mib(agent.pid):.1f} MiB"
+    yield describe_memory(agent.pid)
 
 
 def pages(rig: Rig) -> Iterator[str]:
@@ -73,7 +73,7 @@ def pages(rig: Rig) -> Iterator[str]:
     send_values(5)
     before = len(showing)
     yield f"CPU over a minute: {cpu_percent(agent.pid, lambda: send_values(60)):.3f}% of a core"
-    yield f"peak RSS: {peak_rss_mib(agent.pid):.1f} MiB, with {len(showing) - before} changes of what shows"
+    yield f"{describe_memory(agent.pid)}, after {len(showing) - before} changes of what shows"
 
 
 def upload(rig: Rig) -> Iterator[str]:
