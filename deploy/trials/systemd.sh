@@ -120,6 +120,27 @@ blank_card
 power_on -device "$adapter"
 await "the text is back, though it was never retained" card_shows 'Gate 8'
 
+echo '== Set-up on the page'
+vm "rm $conf_d/* && echo trial-token-trial-token >/etc/credstore/web-token
+    printf '[web]\nlisten = \"127.0.0.1:8484\"\ntoken_file = \"web-token\"\nadmin = true\n' >/etc/display2mqtt/config.toml
+    systemctl restart display2mqtt"
+expect "the page scans the adapter and adds its card, inside the sandbox" vm python3 - <<'END'
+import json, urllib.request
+
+def ask(path, body=None):
+    headers = {"Authorization": "Bearer trial-token-trial-token"}
+    request = urllib.request.Request(f"http://127.0.0.1:8484/api/admin{path}", body and json.dumps(body).encode(), headers)
+    return json.load(urllib.request.urlopen(request))
+
+endpoint = next(port["endpoint"] for port in ask("")["ports"] if "A50285BI" in port["endpoint"])
+found = ask("/scan", {"endpoint": endpoint})
+ask("/edit", {"action": "add", "device": "added", "port": found["port"], "keys": found["devices"][0]})
+END
+vm systemctl restart display2mqtt
+await "the card is there after a restart" is_healthy
+publish added/cmd/text 'Gate 9'
+await "and takes a text" card_shows 'Gate 9'
+
 echo '== Removal'
 expect "removal stops the agent and keeps its state" \
     vm 'dpkg --remove display2mqtt && ! pidof display2mqtt && ls /var/lib/display2mqtt/*'
