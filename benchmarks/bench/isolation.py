@@ -18,9 +18,8 @@ PROBE_INTERVAL_S = 0.0025
 PERIOD_S = wire_time(FRAME_BYTES, BAUD) + CAPTION_PAUSE_S
 QUEUED_FRAMES = 900
 AFTERMATH_S = 2.5
+PATIENCE_S = 10
 CARD_KEYS = f"groups = ['cards']\nvalues.v = {{ topic = '{VALUE_TOPIC}', merge = true, missing = ['-1'] }}"
-# Of all that the agent can write to, stacks included. An allocation beyond it ends the agent.
-MEMORY_CAP = 128 * 1024 * 1024
 # As in systemd/display2mqtt.service.
 SERVICE_VARIABLE = "MALLOC_MMAP_THRESHOLD_=1048576"
 
@@ -50,6 +49,8 @@ def watch(rig: Rig, idle: list[Pty], busy: list[Pty], sender: multiprocessing.Pr
         last_probe: dict[int, float] = {}
         while sender.is_alive() or asked:
             now = time.perf_counter()
+            if any(now - when > PATIENCE_S for when in asked.values()):
+                raise TimeoutError("an idle port got no frame")
             if now >= start + count * PROBE_INTERVAL_S:
                 number, count = count % CAPTIONS, count + 1
                 port = idle[number].master
@@ -77,7 +78,7 @@ def measure(rig: Rig, load: Load) -> str:
     for name in (f"card{number}" for number in range(load.cards)):
         tables += port_table(name, rig.simulator("fontcard", "--paced", "--resolution-ms", "100", name=name)[0])
         tables += device_table(name, "fontcard", name, CARD_KEYS)
-    rig.launcher = ["env", SERVICE_VARIABLE, "prlimit", f"--data={MEMORY_CAP}"]
+    rig.launcher = ["env", SERVICE_VARIABLE, "prlimit", f"--data={load.cap_mib << 20}"]
     agent = rig.agent("bench", tables)
     rig.wait_online()
     sender = multiprocessing.Process(target=send, args=(rig.port, page_port, load.messages(), load.gap_s))
