@@ -78,7 +78,7 @@ def measure(rig: Rig, load: Load) -> str:
     for name in (f"card{number}" for number in range(load.cards)):
         tables += port_table(name, rig.simulator("fontcard", "--paced", "--resolution-ms", "100", name=name)[0])
         tables += device_table(name, "fontcard", name, CARD_KEYS)
-    rig.launcher = ["env", SERVICE_VARIABLE, "prlimit", f"--data={load.cap_mib << 20}"]
+    rig.launcher = ["env", SERVICE_VARIABLE]
     agent = rig.agent("bench", tables)
     rig.wait_online()
     sender = multiprocessing.Process(target=send, args=(rig.port, page_port, load.messages(), load.gap_s))

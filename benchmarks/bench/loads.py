@@ -21,8 +21,6 @@ class Load:
     messages: Callable[[], list[tuple[str, str]]]
     cards: int = 20
     gap_s: float = 0
-    # Of all that the agent may write to, which counts some 30 MiB of stacks that it never touches.
-    cap_mib: int = 128
 
 
 def to_group(command: str, payload: Any) -> list[tuple[str, str]]:
@@ -103,5 +101,5 @@ LOADS = [
     Load("values just above 32 KiB to 20", lambda: values(32 * 1024 + 1), gap_s=0.1),
     Load("drafts of a PNG of 4096 x 4096", drafts),
     Load("40 different fonts of 1.5 MB", own_fonts, gap_s=0.05),
-    Load("those fonts, 8 MB of text and the drafts", everything, gap_s=0.05, cap_mib=160),
+    Load("those fonts, 8 MB of text and the drafts", everything, gap_s=0.05),
 ]

@@ -4,6 +4,7 @@ import os
 import select
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
 
 from .contenders import FRAME_BYTES
@@ -94,7 +95,11 @@ def start_many(rig: Rig) -> Iterator[str]:
 
 def fleet(rig: Rig) -> Iterator[str]:
     """One group command to 1000 agents, and their return after the broker has restarted."""
-    ptys = [rig.pty() for _ in range(AGENTS)]
+    # paho-mqtt waits with select(), so its sockets need the low numbers that this keeps free.
+    with ExitStack() as reserved:
+        for _ in range(32):
+            reserved.enter_context(open(os.devnull))
+        ptys = [rig.pty() for _ in range(AGENTS)]
     for number, pty in enumerate(ptys):
         rig.agent(f"pi{number}", lone_caption(pty, "groups = ['all']"))
     rig.wait_online(AGENTS)
